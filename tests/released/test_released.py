@@ -21,7 +21,7 @@ import qchow
 from qchow.cli import main
 
 HERE = Path(__file__).parent
-RELEASES = ["7b71078", "0567954"]
+RELEASES = ["7b71078", "0567954", "4438c2c"]
 INTERFACES = [json.loads((HERE / f"{commit}.json").read_text()) for commit in RELEASES]
 NAMES = [entry for interface in INTERFACES for entry in interface["names"].items()]
 FLAGS = [entry for interface in INTERFACES for entry in interface["flags"].items()]
@@ -61,7 +61,7 @@ def test_flags(command, flags, capsys):
     assert main([command, "--help"]) == 0
     words = capsys.readouterr().out.translate(str.maketrans("[]{},", "     ")).split()
     for flag, choices in flags.items():
-        assert {flag, *choices} <= set(words)
+        assert {flag, *map(str, choices)} <= set(words)
 
 
 def test_a_pickled_result(pickled, tmp_path):
@@ -116,6 +116,36 @@ def test_other_objects_of_the_second_release():
     assert {qchow.decompose, qchow.prepare, qchow.analyze} <= set(pickled["functions"])
 
 
+def test_reports_of_the_third_release():
+    pickled = unpickled("4438c2c")
+    kinds = "", "asymmetric ", "mixed ", "collective "
+    reports = [pickled[f"{kind}report"] for kind in kinds]
+    assert [report.certified for report in reports] == ["genuine", "genuine", "ghz", "genuine"]
+    verdicts = pickled["verification"], pickled["matrix verification"]
+    assert [each.fidelity for each in verdicts] == pytest.approx([0.925, 0.9125])
+    for report in (*reports, *verdicts):
+        assert all(hasattr(report, each.name) for each in dataclasses.fields(report))
+        assert "entangle" in repr(report)
+
+
+def test_other_objects_of_the_third_release():
+    pickled = unpickled("4438c2c")
+    assert qchow.load(HERE / "4438c2c-saved.json") == pickled["result"]
+    assert pickled["collective"].symmetric_block().diagonal() == pytest.approx([1 / 8, 7 / 8, 0, 0])
+    assert [len(each) for each in pickled["approximations"]] == [1, 2, 3]
+    assert not pickled["form"].unitary
+    assert qchow.analyze(pickled["density file"]).ghz_fidelity == pytest.approx(0.9125)
+    assert {qchow.verify, qchow.read_state, qchow.states.w} <= set(pickled["functions"])
+
+
+def test_counts_of_the_third_release():
+    counts = qchow.read_state(HERE / "4438c2c-counts.json", form="counts")
+    assert counts == unpickled("4438c2c")["counts"]
+    assert counts.shots.tolist() == [1000, 1000, 1000, 1000, 7]
+    assert counts.histogram(0).tolist() == [480, 0, 50, 0, 0, 0, 0, 470]
+    assert json.loads(unpickled("4438c2c")["counts"].to_json())["ZZZ"]["010"] == 50
+
+
 @pytest.mark.parametrize("commit", RELEASES)
 def test_pickles_load_before_qchow_is_imported(commit):
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)['result'])"
@@ -137,8 +167,9 @@ def test_a_saved_result_with_its_uncertainty():
     assert len(result.uncertainty) > 0
 
 
-def test_the_analysis_json_keeps_its_keys_and_values(capsys):
-    released = json.loads((HERE / "0567954-analysis.json").read_text())
+@pytest.mark.parametrize("commit", RELEASES[1:])
+def test_the_analysis_json_keeps_its_keys_and_values(commit, capsys):
+    released = json.loads((HERE / f"{commit}-analysis.json").read_text())
     assert main(["analyze", "|001> + 2|010> + 3|100>", "--json"]) == 0
     current = json.loads(capsys.readouterr().out)
     for key, value in released.items():
