@@ -16,12 +16,12 @@ from qchow.decomposing.api import approximate, approximations, decompose
 from qchow.errors import DecompositionError, InvalidStateError
 from qchow.measurement.settings import measurement_circuits
 from qchow.measurement.verification import Verification, verify
-from qchow.reading.collective import CollectiveState
-from qchow.reading.counts import Counts
 from qchow.reading.files import read_state
-from qchow.reading.symmetric_state import SymmetricState
+from qchow.results.collective import CollectiveState
+from qchow.results.counts import Counts
 from qchow.results.decomposition import Approximations, Decomposition, Term
 from qchow.results.saved import load
+from qchow.results.symmetric_state import SymmetricState
 
 __version__ = "0.2.0"
 

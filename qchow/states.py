@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qchow import checks
 from qchow.chow.canonical import canonical_terms
 from qchow.chow.goal import Goal
 from qchow.errors import InvalidStateError, TooLargeError
-from qchow.reading import checks
-from qchow.reading.symmetric_state import SymmetricState
 from qchow.results.decomposition import Term, public_terms
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis, products
 from qchow.tensor.fit import Fit
 from qchow.tensor.linalg import gaussian, unit

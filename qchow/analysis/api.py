@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from qchow import checks
 from qchow.analysis import measures
 from qchow.analysis.certification import certify_amplitudes, certify_matrix
 from qchow.analysis.mixed import Mixed, read_mixed
@@ -14,7 +15,6 @@ from qchow.analysis.terms import Terms
 from qchow.decomposing.api import check_options
 from qchow.decomposing.progress import Report
 from qchow.local.slocc import tangle
-from qchow.reading import checks
 from qchow.tensor.threads import one_thread
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qchow import checks
 from qchow.analysis import caveats
 from qchow.analysis.pure import NEGLIGIBLE, Pure, read_pure
 from qchow.analysis.report import SymmetricForm
@@ -16,7 +17,6 @@ from qchow.local.overlaps import product_overlap
 from qchow.local.slocc import tangle
 from qchow.local.tensors import flattening
 from qchow.messages import Advice, Message
-from qchow.reading import checks
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor
 from qchow.tensor.threads import one_thread

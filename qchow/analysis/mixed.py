@@ -8,25 +8,26 @@ from typing import Any
 
 import numpy as np
 
+from qchow import checks
 from qchow.analysis.collective_spin import SpinMoments
 from qchow.analysis.measures import entropies_of, entropy_of
 from qchow.analysis.pure import Pure, read_pure
 from qchow.analysis.tomography import MOST_SETTING_SHOTS, MOST_TOMOGRAPHY_QUBITS, Tomography
 from qchow.errors import InvalidStateError
 from qchow.messages import Advice, Message, Option
-from qchow.reading import adapters, ambiguity, checks
-from qchow.reading.collective import (
+from qchow.reading import ambiguity
+from qchow.reading.density import PurePart
+from qchow.reading.inputs import parse_input, read_dense
+from qchow.reading.parsed import ParsedInput
+from qchow.reading.rounding import rounded_up
+from qchow.results.collective import (
     CollectiveState,
     collective_rows,
     multiplicity,
     require_nearly_positive,
 )
-from qchow.reading.counts import Counts
-from qchow.reading.density import PurePart
-from qchow.reading.inputs import parse_input, read_dense
-from qchow.reading.parsed import ParsedInput
-from qchow.reading.rounding import rounded_up
-from qchow.reading.symmetric_state import SymmetricState
+from qchow.results.counts import Counts
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import lengths, phases
@@ -268,7 +269,7 @@ def read_mixed(state: Any, parties: Any, tol: Any, shots: int | None) -> Mixed |
     if isinstance(state, Counts):
         _check_own_options("counts", state.parties, parties, shots)
         return Mixed.of_counts(state, tol)
-    if adapters.is_instance(state, "qutip", "Qobj") and state.isoper:  # This keeps it sparse.
+    if checks.is_instance(state, "qutip", "Qobj") and state.isoper:  # This keeps it sparse.
         state = _as_collective(state, parties) or state
     given = parse_input(state)
     if given.is_density:

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from qchow import checks
 from qchow.errors import require_memory
 from qchow.messages import Message, Option
-from qchow.reading import checks, inputs
+from qchow.reading import inputs
 from qchow.reading.inputs import parse_input, read_dense
 from qchow.reading.parsed import ParsedInput
 from qchow.reading.rounding import of_entries
-from qchow.reading.symmetric_state import SymmetricState
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor

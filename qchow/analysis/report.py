@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from qchow.reading.symmetric_state import SymmetricState
 from qchow.results import saved
 from qchow.results.decomposition import Decomposition
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor.basis import Array
 
 UNKNOWN_ERROR = 0.03  # What a fidelity may be wrong by, for a matrix whose errors are not given.

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from qchow import checks
 from qchow.analysis import caveats
 from qchow.analysis.pure import Pure, read_pure
 from qchow.analysis.report import SymmetricForm
@@ -18,7 +19,6 @@ from qchow.decomposing.notes import undetermined
 from qchow.errors import InvalidStateError
 from qchow.local.slocc import j_invariant, qubit_distances, qutrit_distances
 from qchow.messages import Message, Option
-from qchow.reading import checks
 from qchow.reading.rounding import tol_for
 from qchow.results.decomposition import Term
 from qchow.tensor.basis import Array

@@ -13,7 +13,7 @@ from qchow.local.symmetric_form import LARGEST_QUICK, Form, Schmidt, find_form
 from qchow.messages import Message, Option, joined
 from qchow.reading import ambiguity
 from qchow.reading.rounding import rounded_up
-from qchow.reading.symmetric_state import SymmetricState
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor.basis import Array
 from qchow.tensor.threads import one_thread
 from qchow.tensor.tolerances import ROUNDOFF

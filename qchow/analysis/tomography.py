@@ -21,7 +21,7 @@ import numpy as np
 
 from qchow.errors import InvalidStateError
 from qchow.local.tensors import mapped, norm
-from qchow.reading.counts import Counts
+from qchow.results.counts import Counts
 from qchow.tensor.basis import Array
 from qchow.tensor.tolerances import TINY
 

@@ -21,7 +21,7 @@ from qchow.analysis.collective_spin import SpinMoments, dicke_populations
 from qchow.local.overlaps import aligned, rotated_fidelity
 from qchow.local.slocc import tangle
 from qchow.local.tensors import norm, unpacked
-from qchow.reading.symmetric_state import SymmetricState
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor

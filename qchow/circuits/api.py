@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from qchow.analysis.caveats import warn
 from qchow.analysis.pure import read_pure
-from qchow.reading.adapters import party_width
 from qchow.results.decomposition import Decomposition
+from qchow.results.exportable import party_width
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -7,9 +7,9 @@ import math
 import re
 from typing import TYPE_CHECKING
 
+from qchow import checks
 from qchow.errors import InvalidStateError
 from qchow.messages import Message, Option, quoted
-from qchow.reading import checks
 from qchow.reading.circuits import LAYOUT_COMMENT
 
 if TYPE_CHECKING:

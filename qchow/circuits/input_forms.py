@@ -13,7 +13,7 @@ from qchow.errors import AsymmetryError
 from qchow.local.symmetric_form import Schmidt, find_form
 from qchow.local.tensors import mapped, symmetric_part
 from qchow.messages import Message, Option, joined
-from qchow.reading.adapters import party_width
+from qchow.results.exportable import party_width
 from qchow.tensor.basis import Array
 
 CONTRACT_TOL = 1e-8  # A state this close to the input counts as the input.

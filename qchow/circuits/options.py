@@ -6,12 +6,12 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
+from qchow import checks
 from qchow.circuits.calibration import Calibration
 from qchow.circuits.routing import Device
 from qchow.circuits.shapes import Steps, basic_shapes
 from qchow.errors import InvalidStateError
 from qchow.messages import Message, Option, quoted
-from qchow.reading import checks
 
 
 @dataclass(frozen=True)

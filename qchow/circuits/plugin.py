@@ -10,9 +10,9 @@ from qiskit.circuit.library import StatePreparation
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap, Target
 
+from qchow import checks
 from qchow.circuits.api import prepare
 from qchow.errors import AsymmetryError, TooLargeError
-from qchow.reading import checks
 
 _PASSED_ON = ("fidelity", "minimize", "effort", "tol")
 _MOST_COUNTED = 8  # Qubits. Up to here Qiskit's own circuit is built, to count its CNOTs.

@@ -16,8 +16,8 @@ from scipy.sparse import csgraph
 
 from qchow.errors import InvalidStateError, TooLargeError
 from qchow.local.tensors import mapped
-from qchow.reading.adapters import party_width
 from qchow.results.decomposition import Decomposition, Term
+from qchow.results.exportable import party_width
 from qchow.tensor import basis, products
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import rank_within, tails

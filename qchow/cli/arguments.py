@@ -8,10 +8,10 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from qchow.decoding import LONGEST_PLACE, located
 from qchow.errors import InvalidStateError
 from qchow.messages import escaped, quoted
 from qchow.reading import files
-from qchow.reading.decoding import LONGEST_PLACE, located
 from qchow.reading.files import FORMS, State
 from qchow.results.atomic import is_writable
 

@@ -14,9 +14,9 @@ import qchow
 from qchow.cli import analyze, approximate, decompose, prepare, verify
 from qchow.cli.arguments import add_state, add_tolerance, protect_input, state_words
 from qchow.cli.wording import STATE_WORDS, for_terminal
+from qchow.decoding import LONGEST_PLACE
 from qchow.errors import DecompositionError, InvalidStateError
 from qchow.messages import Message, excerpt, message_of
-from qchow.reading.decoding import LONGEST_PLACE
 from qchow.reading.kets import has_ket
 
 COMMANDS = {

@@ -10,9 +10,9 @@ import qchow
 from qchow.analysis.pure import read_pure
 from qchow.cli.arguments import read_argument
 from qchow.cli.wording import for_terminal, with_terminal_notes
+from qchow.decoding import located
 from qchow.errors import InvalidStateError
 from qchow.measurement.targets import stated_parties
-from qchow.reading.decoding import located
 from qchow.reading.files import FORMS
 from qchow.reading.inputs import parse_input
 

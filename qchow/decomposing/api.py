@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from qchow import checks
 from qchow.chow import solver
 from qchow.chow.goal import Goal, is_real
 from qchow.chow.selection import Solution
@@ -18,7 +19,7 @@ from qchow.decomposing.progress import Report, reporter
 from qchow.errors import AsymmetryError, DecompositionError, InvalidStateError
 from qchow.local.symmetric_form import LARGEST_QUICK, find_form
 from qchow.messages import Advice, Call, Message, Option, joined, message_of, names_option
-from qchow.reading import ambiguity, checks, inputs, shapes
+from qchow.reading import ambiguity, inputs, shapes
 from qchow.reading.inputs import Reading
 from qchow.results.decomposition import Approximations, Decomposition, public_terms
 from qchow.tensor import products

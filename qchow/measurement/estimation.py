@@ -18,7 +18,7 @@ from qchow.measurement.weights import (
     least_variance,
 )
 from qchow.messages import Advice, Message
-from qchow.reading.counts import SAME_AXIS, Counts
+from qchow.results.counts import SAME_AXIS, Counts
 from qchow.tensor.basis import Array
 
 _MOST_BIAS = 0.005  # Settings that leave more of the fidelity open than this do not determine it.

@@ -11,8 +11,8 @@ from qchow.analysis.caveats import warn
 from qchow.circuits.api import prepare
 from qchow.errors import AsymmetryError, InvalidStateError, require_memory
 from qchow.measurement.targets import MOST_DENSE_QUBITS, PureTarget, SymmetricBasis
-from qchow.reading.counts import AXES_KEY, OUTCOME_REGISTER
-from qchow.reading.symmetric_state import SymmetricState
+from qchow.results.counts import AXES_KEY, OUTCOME_REGISTER
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor.basis import Array
 from qchow.tensor.bloch import GOLDEN_ANGLE, spherical_angles, unit_vectors
 from qchow.tensor.linalg import unit

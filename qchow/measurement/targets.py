@@ -10,11 +10,11 @@ import numpy as np
 
 from qchow.analysis.pure import Pure, read_pure
 from qchow.analysis.witnesses import Thresholds
+from qchow.decoding import located
 from qchow.errors import InvalidStateError
 from qchow.local.symmetric_form import find_form
 from qchow.local.tensors import mapped, symmetric_part
 from qchow.measurement import spins
-from qchow.reading.decoding import located
 from qchow.reading.inputs import parse_input
 from qchow.reading.kets import Kets
 from qchow.reading.parsed import ParsedInput

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qchow import checks
 from qchow.analysis.certification import looks_like_counts
 from qchow.analysis.mixed import Mixed
 from qchow.analysis.pure import Pure, read_pure
@@ -16,12 +17,11 @@ from qchow.measurement import spins
 from qchow.measurement.estimation import estimate_fidelity
 from qchow.measurement.targets import PureTarget, stated_parties
 from qchow.messages import Advice, Message
-from qchow.reading import checks
-from qchow.reading.collective import CollectiveState
-from qchow.reading.counts import Counts
 from qchow.reading.inputs import parse_input
 from qchow.reading.kets import Kets
 from qchow.reading.parsed import ParsedInput
+from qchow.results.collective import CollectiveState
+from qchow.results.counts import Counts
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
 from qchow.tensor.tolerances import ROUNDOFF

@@ -24,7 +24,7 @@ import numpy as np
 from qchow.errors import require_memory
 from qchow.measurement import spins
 from qchow.measurement.targets import CatState
-from qchow.reading.counts import SAME_AXIS
+from qchow.results.counts import SAME_AXIS
 from qchow.tensor.basis import Array
 
 _RANK_CUT = 1e-7  # A singular value below this share of the equations' scale counts as zero.

@@ -10,10 +10,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from qchow.checks import NUMERIC_KINDS
+from qchow.decoding import parsing
 from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import quoted
-from qchow.reading.checks import NUMERIC_KINDS
-from qchow.reading.decoding import parsing
 from qchow.reading.nested import choose
 from qchow.reading.parsed import ParsedInput
 from qchow.tensor.basis import Array

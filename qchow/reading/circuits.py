@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
+from qchow.checks import MAX_PARTIES
+from qchow.decoding import parsing
 from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import Advice, Message, excerpt, quoted
 from qchow.reading import rounding
-from qchow.reading.decoding import parsing
-from qchow.reading.kets import MAX_PARTIES, parse_number
+from qchow.reading.kets import parse_number
 from qchow.reading.parsed import ParsedInput
 from qchow.tensor.basis import Array
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from qchow.decoding import located, parse_json
 from qchow.errors import InvalidStateError
 from qchow.messages import Message, Option, quoted
 from qchow.reading.cells import coordinate_of, role_of, split_cells, split_lines
-from qchow.reading.counts import Counts
-from qchow.reading.decoding import located, parse_json
 from qchow.reading.nested import choose
+from qchow.results.counts import Counts
 
 Entry = tuple[str, str, str, Any]  # Its place for messages, a setting, an outcome, and the shots.
 Row = tuple[str, list[str]]  # Its place, and its cells.

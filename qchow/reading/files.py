@@ -17,17 +17,19 @@ from typing import TYPE_CHECKING, BinaryIO, Literal, TypeAlias, get_args
 
 import numpy as np
 
+from qchow import checks
+from qchow.decoding import LONGEST_PLACE, decode, located, parse_json
 from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import Message, Option, quoted
-from qchow.reading import ambiguity, binary, checks, circuits, nested, printed, rounding, tables
+from qchow.reading import ambiguity, binary, circuits, nested, printed, rounding, tables
 from qchow.reading.cells import ket_expression
-from qchow.reading.collective import CollectiveState
 from qchow.reading.count_files import advising_counts, read_counts
-from qchow.reading.counts import Counts
-from qchow.reading.decoding import LONGEST_PLACE, decode, located, parse_json
 from qchow.reading.kets import Kets, has_ket, parse_kets, plain
 from qchow.reading.parsed import ParsedInput
-from qchow.reading.symmetric_state import SymmetricState, spin_amplitudes, spin_qubits
+from qchow.reading.spins import spin_amplitudes, spin_qubits
+from qchow.results.collective import CollectiveState
+from qchow.results.counts import Counts
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor.basis import Array
 
 if TYPE_CHECKING:

@@ -15,15 +15,16 @@ from typing import Any
 
 import numpy as np
 
+from qchow import checks
 from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import Call, Message, Option, joined, quoted
-from qchow.reading import adapters, ambiguity, checks, density, files, shapes
-from qchow.reading.collective import CollectiveState
-from qchow.reading.counts import PAULI_AXES, Counts
+from qchow.reading import adapters, ambiguity, density, files, shapes
 from qchow.reading.kets import Kets
 from qchow.reading.nested import read_mapping
 from qchow.reading.parsed import ParsedInput
-from qchow.reading.symmetric_state import SymmetricState
+from qchow.results.collective import CollectiveState
+from qchow.results.counts import PAULI_AXES, Counts
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import as_double, divided, safe_norm
@@ -52,7 +53,7 @@ def parse_input(state: Any) -> ParsedInput:
         raise InvalidStateError(
             "Expected a state, but found measured counts. Only verify and analyze take those."
         )
-    elif adapters.is_instance(state, "qiskit.result", "Counts"):
+    elif checks.is_instance(state, "qiskit.result", "Counts"):
         raise InvalidStateError(
             "The counts of one setting do not fix a state. Pass amplitudes or a density matrix, or "
             "give analyze those of all Pauli settings as qchow.Counts."
@@ -60,11 +61,11 @@ def parse_input(state: Any) -> ParsedInput:
     elif isinstance(state, Mapping):
         _refuse_pauli_counts(state)
         state = read_mapping(state)
-    elif adapters.is_instance(state, "pandas", "Series") and state.index.dtype.kind == "O":
+    elif checks.is_instance(state, "pandas", "Series") and state.index.dtype.kind == "O":
         state = read_mapping(state.to_dict())
     if isinstance(state, SymmetricState | CollectiveState | Kets):
         return ParsedInput(state)
-    if adapters.is_instance(state, "dask.array", "Array"):
+    if checks.is_instance(state, "dask.array", "Array"):
         return ParsedInput(_checked_dask(state))
     parsed = state if isinstance(state, ParsedInput) else adapters.foreign_state(state)
     if parsed is None:

@@ -27,16 +27,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from qchow.checks import MAX_PARTIES, real_if_possible
 from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import Message, message_of, quoted
 from qchow.reading import ambiguity
-from qchow.reading.checks import real_if_possible
 from qchow.tensor.basis import Array
 
 MAX_LENGTH = 1_000_000
 MAX_DEPTH = 50
 MAX_LEVEL = 999_999
-MAX_PARTIES = 10_000
 MAX_ENTRIES = 2**24  # Kets times parties.
 _ROUNDING_ERROR = 2**-51  # Of one operation, relative to its operands.
 

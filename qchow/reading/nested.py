@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from qchow import checks
+from qchow.decoding import SAVED_FORMAT, located
 from qchow.errors import InvalidStateError
 from qchow.messages import Advice, Message, quoted
-from qchow.reading import ambiguity, checks, density
+from qchow.reading import ambiguity, density
 from qchow.reading.cells import LETTERS, Table, is_labels, read_number, role_of
-from qchow.reading.decoding import SAVED_FORMAT, located
 from qchow.reading.kets import Kets, has_ket, parse_kets, plain
 from qchow.reading.parsed import ParsedInput
 from qchow.reading.tables import labelled, read_columns

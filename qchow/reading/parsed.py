@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from qchow import checks
 from qchow.messages import Message, Option
-from qchow.reading import checks
 from qchow.tensor.basis import Array
 from qchow.tensor.storage import Source
 

@@ -15,16 +15,16 @@ from typing import Any
 
 import numpy as np
 
+from qchow.checks import UNMASK, real_if_possible
+from qchow.decoding import located, without_repeats
 from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import quoted
 from qchow.reading import adapters, ambiguity, nested, shapes
 from qchow.reading.cells import Line, is_data, is_labels, read_number, split_cells, split_lines
-from qchow.reading.checks import UNMASK, real_if_possible
-from qchow.reading.decoding import located, without_repeats
 from qchow.reading.kets import Kets, has_ket, parse_kets
 from qchow.reading.parsed import ParsedInput
-from qchow.reading.symmetric_state import SymmetricState
 from qchow.reading.tables import read_table
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor.basis import Array
 
 _PROMPT = re.compile(r"^(?:>>>? |julia> |octave:[0-9]+> |In ?\[[0-9]+\]:=? ?)(.*)", re.MULTILINE)

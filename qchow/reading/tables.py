@@ -16,12 +16,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from qchow.checks import real_if_possible
+from qchow.decoding import located
 from qchow.errors import InvalidStateError
 from qchow.messages import Message, excerpt, quoted
 from qchow.reading import ambiguity, cells
 from qchow.reading.cells import Line, Table, is_data, is_labels, key_role, role_of, split_cells
-from qchow.reading.checks import real_if_possible
-from qchow.reading.decoding import located
 from qchow.reading.kets import Kets, add_kets, finished, plain, read_label, require_size
 from qchow.reading.parsed import ParsedInput
 from qchow.reading.shapes import divisions

@@ -1,1 +1,1 @@
-"""What a decomposition returns, and its saved format."""
+"""The objects that users hold: states, counts and decompositions, and the saved format."""

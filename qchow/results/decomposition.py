@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 
 from qchow.chow.canonical import CanonicalTerms, Kind
-from qchow.reading.adapters import Exportable
-from qchow.reading.symmetric_state import SymmetricState
+from qchow.results.exportable import Exportable
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis, products
 from qchow.tensor.basis import Array
 

@@ -11,9 +11,9 @@ from typing import Any, get_args
 
 import numpy as np
 
+from qchow.decoding import SAVED_FORMAT, decode, located, parse_json
 from qchow.errors import InvalidStateError
 from qchow.messages import excerpt, quoted
-from qchow.reading.decoding import SAVED_FORMAT, decode, located, parse_json
 from qchow.results.atomic import write_atomically
 from qchow.results.decomposition import Decomposition, Kind, Term
 from qchow.tensor.basis import Array

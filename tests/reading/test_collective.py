@@ -8,7 +8,7 @@ import qutip
 from qutip import piqs
 
 import qchow
-from qchow.reading.collective import multiplicity
+from qchow.results.collective import multiplicity
 
 
 @pytest.mark.parametrize("parties", [2, 5, 6])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,28 +10,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qchow.checks import MAX_PARTIES, basis_size, is_instance, number_array, whole_number
 from qchow.errors import InvalidStateError, TooLargeError
-from qchow.messages import Message, quoted
-from qchow.reading import adapters, ambiguity, density
-from qchow.reading.checks import basis_size, is_whole, number_array, whole_number
-from qchow.reading.kets import MAX_PARTIES, Kets, parse_kets
-from qchow.reading.parsed import ParsedInput
+from qchow.results.exportable import Exportable
 from qchow.tensor import basis, products
 from qchow.tensor.basis import Array
 from qchow.tensor.bloch import spherical_angles
 from qchow.tensor.linalg import divided, safe_norm
-from qchow.tensor.storage import checked_norm
 from qchow.tensor.tolerances import TINY
 
 if TYPE_CHECKING:
     from qutip import Qobj
 
-_OTHER_TOTALS = 1e-12  # The share of the norm that rounding may leave on other particle numbers.
 _ANGLE_SLACK = 0.01  # By which a rounded angle, such as 3.142, may pass a pole.
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class SymmetricState(adapters.Exportable):
+class SymmetricState(Exportable):
     """A symmetric state of N parties with n levels, on the orthonormal occupation basis.
 
     It takes C(n + N − 1, N) numbers in place of n^N. States are immutable, and equal if their
@@ -102,7 +96,9 @@ class SymmetricState(adapters.Exportable):
             >>> SymmetricState.from_occupations("|3,0> + |0,3>")
             SymmetricState([1., 0., 0., 1.], parties=3, levels=2)
         """
-        fock = _of_one_total(_fock_kets(amplitudes))
+        from qchow.reading.fock import fock_kets
+
+        fock = fock_kets(amplitudes)
         levels, parties = fock.labels.shape[1], int(fock.labels[0].sum())
         length = basis_size(parties, levels)
         basis.ladder(levels, parties - 1)  # Refuses what is too large before it is allocated.
@@ -167,12 +163,15 @@ class SymmetricState(adapters.Exportable):
             >>> SymmetricState.from_spin(qutip.spin_state(1, 0))
             SymmetricState([0.+0.j, 1.+0.j, 0.+0.j], parties=2, levels=2)
         """
-        if not adapters.is_instance(state, "qutip", "Qobj"):
+        from qchow.reading.adapters import from_qutip
+        from qchow.reading.spins import spin_amplitudes
+
+        if not is_instance(state, "qutip", "Qobj"):
             raise InvalidStateError(
                 f"from_spin expects a qutip.Qobj, but found a {type(state).__name__}. For an array "
                 "of 2j + 1 amplitudes, use SymmetricState(amplitudes, 2j)."
             )
-        vector, notes = spin_amplitudes(adapters.from_qutip(state))
+        vector, notes = spin_amplitudes(from_qutip(state))
         for note in notes:
             warnings.warn(note, UserWarning, stacklevel=2)
         return cls(vector, len(vector) - 1)
@@ -234,118 +233,6 @@ class SymmetricState(adapters.Exportable):
     def __repr__(self) -> str:
         values = np.array2string(self.amplitudes, precision=4, separator=", ", threshold=12)
         return f"SymmetricState({values}, parties={self.parties}, levels={self.levels})"
-
-
-# Fock states.
-
-
-def _fock_kets(state: Any) -> Kets:
-    """Kets whose labels are the occupations of the modes."""
-    if isinstance(state, str):
-        return parse_kets(state)
-    if isinstance(state, Kets):
-        return state
-    if adapters.is_instance(state, "qutip", "Qobj"):
-        state = adapters.from_qutip(state)
-    if isinstance(state, ParsedInput):
-        return _kets_of_modes(state)
-    is_dict = isinstance(state, Mapping) and all(isinstance(key, tuple) for key in state)
-    values = number_array(list(state.values()) if is_dict else [])
-    if values.ndim != 1 or not values.size:
-        raise InvalidStateError(
-            "Expected a dict from occupations to amplitudes, such as {(2, 1, 0): 1, (0, 0, 3): "
-            "0.5}; a ket expression; or a QuTiP ket of several modes."
-        )
-    first = next(iter(state))
-    for key in state:
-        if not all(is_whole(count, 0) for count in key):
-            raise InvalidStateError(f"Each occupation must be a whole number >= 0: {quoted(key)}.")
-        if (len(key), sum(key)) != (len(first), sum(first)):
-            raise InvalidStateError(
-                f"{first} has {sum(first)} particles on {len(first)} levels, but {key} has "
-                f"{sum(key)} on {len(key)}. Give every key the same length and the same total."
-            )
-    basis_size(sum(first), max(2, len(first)))
-    return Kets(np.array(list(state), np.intp), values)
-
-
-def _kets_of_modes(parsed: ParsedInput) -> Kets:
-    """The non-zero amplitudes of a state whose subsystems, or axes, are modes."""
-    data = np.asarray(parsed.data)
-    dims = parsed.dims or (() if parsed.is_density else np.squeeze(data).shape)
-    if len(dims) < 2:
-        raise InvalidStateError(
-            "Expected a state of two or more modes, but nothing says which occupations these "
-            "amplitudes belong to. Label them, as in |3,0> + |0,3>."
-        )
-    if parsed.is_density:
-        data = density.pure_part(data, parsed.admitted_mixedness(None)).vector
-    rows = np.flatnonzero(data)
-    if data.size == math.prod(dims):
-        return Kets(np.stack(np.unravel_index(rows, dims), axis=1), data.ravel()[rows])
-    return Kets(_restricted_basis(dims, data.size)[rows], data.ravel()[rows])
-
-
-def _restricted_basis(dims: tuple[int, ...], size: int) -> Array:
-    """QuTiP's `enr` basis of `size` states: all up to some total, in lexicographic order."""
-    for most in range(sum(dims)):
-        states: list[tuple[int, ...]] = [()]
-        for dim in dims:
-            states = [(*s, count) for s in states for count in range(min(dim, most - sum(s) + 1))]
-        if len(states) == size:
-            return np.array(states)
-        if len(states) > size:
-            break
-    raise InvalidStateError(f"Modes of dims {quoted(dims)} have no space of {size} states.")
-
-
-def _of_one_total(kets: Kets) -> Kets:
-    """The kets that have the particle number of the largest, if the others are only rounding."""
-    norm, sizes = checked_norm(safe_norm(kets.amplitudes)), abs(kets.amplitudes)
-    totals, largest = kets.labels.sum(axis=1), sizes.argmax()
-    kept = totals == totals[largest]
-    if safe_norm(kets.amplitudes[~kept]) > _OTHER_TOTALS * norm:
-        other = np.where(kept, 0, sizes).argmax()
-        first, second = (quoted(kets.labels[row].tolist()) for row in (largest, other))
-        raise InvalidStateError(
-            f"Expected a definite particle number, but {first} has {totals[largest]} particles "
-            f"and {second} has {totals[other]}. Keep only kets of the same total."
-        )
-    if totals[largest] == 0:
-        raise InvalidStateError("This is the vacuum, which has no particles. Pass another state.")
-    return Kets(kets.labels[kept], kets.amplitudes[kept])
-
-
-# Spins and Majorana points.
-
-
-def spin_amplitudes(parsed: ParsedInput) -> tuple[Array, tuple[str, ...]]:
-    """The 2j + 1 amplitudes in a vector or a pure density matrix, and a note on any guess."""
-    shape = parsed.dims or parsed.data.shape[: 1 if parsed.is_density else None]
-    if sum(length > 1 for length in shape) != 1:
-        raise InvalidStateError(
-            "Expected the amplitudes of one spin of two or more levels, but found dims "
-            f"{quoted(list(shape))}. A state of several parties is read as it is."
-        )
-    if not parsed.is_density:
-        return parsed.data.ravel(), ()
-    qubits, notes = spin_qubits(parsed.data)
-    blocks = parsed.data[: qubits + 1, : qubits + 1], parsed.data[qubits + 1 :, qubits + 1 :]
-    remedy = f"use qchow.CollectiveState(state, {qubits}) for a mixed one"
-    part = density.symmetric_pure_part(blocks, parsed.admitted_mixedness(None), remedy)
-    return part.vector, notes
-
-
-def spin_qubits(matrix: Array) -> tuple[int, tuple[str, ...]]:
-    """How many qubits a density matrix of spin states has, and a note if that is a guess."""
-    rows, qubits = len(matrix), ambiguity.piqs_qubits(len(matrix))
-    if qubits is None or not ambiguity.is_piqs(matrix):
-        return rows - 1, ()
-    note = (
-        f"This density matrix of {rows} rows was read as a piqs state of {qubits} qubits. If it is "
-        f"one spin {(rows - 1) / 2:g}, which is {rows - 1} qubits, "
-    )
-    return qubits, (Message(note, ambiguity.as_collective(rows - 1), "."),)
 
 
 def _angles(points: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import sys
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ NUMERIC_KINDS = "biufc"  # NumPy's codes for booleans, integers, real and comple
 UNMASK = Message(
     "Some amplitudes are masked. ", Advice("Fill them in, with array.filled(0).", "Write 0 there.")
 )
+MAX_PARTIES = 10_000  # In text and in lists of points.
 _ADDRESS_BITS = 64
 
 
@@ -23,6 +25,11 @@ def invalid_option(name: str, expected: str, value: Any, advice: str = "") -> In
     """The error for an option whose `value` is not what is `expected`."""
     complaint = f" must be {expected}, but it is {quoted(value)}. {advice}"
     return InvalidStateError(Message(Option(name), complaint.rstrip()))
+
+
+def is_instance(value: Any, module: str, *names: str) -> bool:
+    """isinstance, without importing: an object's library is loaded if the object exists."""
+    return isinstance(value, tuple(getattr(sys.modules.get(module), name, ()) for name in names))
 
 
 def is_whole(value: Any, least: int) -> bool:

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from qchow import checks
 from qchow.errors import InvalidStateError
 from qchow.messages import Message, Option
-from qchow.reading import adapters, checks
 from qchow.tensor.basis import Array
 from qchow.tensor.tolerances import TIGHT
 
@@ -93,7 +93,7 @@ def multiplicity(parties: int, block: int) -> int:
 
 def _numbers(matrix: Any) -> Any:
     """An array, or a sparse matrix if it was one: `piqs` states are mostly zeros."""
-    if adapters.is_instance(matrix, "qutip", "Qobj"):
+    if checks.is_instance(matrix, "qutip", "Qobj"):
         matrix = matrix.to("csr").data_as("csr_matrix")
     return matrix.tocsr() if hasattr(matrix, "tocsr") else checks.number_array(matrix)
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from qchow.checks import is_instance
 from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import quoted
-from qchow.reading.adapters import is_instance
 from qchow.tensor.basis import Array
 
 AXES_KEY = "measurement_axes"  # In a circuit's metadata: a list of [x, y, z], one for each party.
