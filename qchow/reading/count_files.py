@@ -14,7 +14,7 @@ from qchow.errors import InvalidStateError
 from qchow.messages import Message, Option, quoted
 from qchow.reading.cells import coordinate_of, role_of, split_cells, split_lines
 from qchow.reading.nested import choose
-from qchow.results.counts import Counts
+from qchow.results.counts import Counts, Readout
 
 Entry = tuple[str, str, str, Any]  # Its place for messages, a setting, an outcome, and the shots.
 Row = tuple[str, list[str]]  # Its place, and its cells.
@@ -51,9 +51,13 @@ def read_counts(text: str, variable: str | None = None) -> Counts:
     >>> read_counts("setting,00,01,10,11\\nZZ,48,1,2,49\\nXX,51,0,3,46")
     <Counts of 2 qubits: 2 settings, 200 shots>
     """
+    readout = None
     bare = re.sub(r"(?m)^[ \t]*(#|//).*", "", text).strip()
     if re.match(r"\{|\[\s*\{", bare):
-        entries = _nested_entries(_parsed(bare), variable)
+        value = _parsed(bare)
+        if isinstance(value, dict) and "readout" in value:
+            readout = Readout(**value.pop("readout"))
+        entries = _nested_entries(value, variable)
     elif variable is not None:
         raise InvalidStateError(
             f"There is no variable {quoted(variable)} in a table. Leave it out."
@@ -75,7 +79,7 @@ def read_counts(text: str, variable: str | None = None) -> Counts:
             table[bits] = _shots(shots)
     if not tables:
         raise InvalidStateError(f"{_EXPECTED}, but found no counts.")
-    return Counts(settings, list(tables.values()))
+    return Counts(settings, list(tables.values()), readout=readout)
 
 
 @contextmanager

@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 import json
-import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qchow.checks import is_instance
+from qchow.checks import is_instance, one_of, whole_number
 from qchow.errors import InvalidStateError, require_memory
-from qchow.messages import quoted
+from qchow.messages import Message, Option, message_of, quoted
+from qchow.results.outcomes import as_table, bit_rows, merged, spelling, whole_shots
 from qchow.tensor.basis import Array
 
 AXES_KEY = "measurement_axes"  # In a circuit's metadata: a list of [x, y, z], one for each party.
-OUTCOME_REGISTER = "outcome"  # The last classical register of that circuit. Party p is on bit p.
+READOUT_KEY = "readout_calibration"  # In its place: 0 or 1, the bit that all parties are set to.
+OUTCOME_REGISTER = "outcome"  # A classical register of such a circuit. Party p is on its bit p.
 PAULI_AXES = {"X": (1.0, 0.0, 0.0), "Y": (0.0, 1.0, 0.0), "Z": (0.0, 0.0, 1.0)}
 SAME_AXIS = 1e-9  # Unit vectors that differ by less are taken for the same.
-_ROUNDED_COUNT = 1e-4  # A stored frequency times its shots is a whole number within this.
-_MOST_SHOTS = 2**53  # In one setting. Up to here, doubles count exactly.
+
+
+class Readout(NamedTuple):
+    """Each party's P(1|0) and P(0|1), and the shots that measured them unless they are exact."""
+
+    errors: Any
+    shots: Any = None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -28,23 +35,33 @@ class Counts:
     """The outcomes of measuring N qubits, each along one axis, in one or more settings.
 
     Outcome 0 is eigenvalue +1. Character k of an outcome is party k, which letter k of a Pauli
-    string measures. Only where the setting is a circuit are outcomes in Qiskit's order, with party
-    0 on the right. Counts are immutable, and equal if their settings and outcomes are.
+    string measures; in a number, party 0 is the highest bit. Where the setting is a circuit,
+    outcomes are in Qiskit's order. Counts are immutable, and equal if their data are.
 
     Args:
         settings: One entry for each experiment: a Pauli string such as "XYZ", one direction
             (x, y, z) for all qubits, N such directions, or a circuit from `measurement_circuits`.
-        counts: For each entry, a dict from outcomes such as "010" to shots; or the Qiskit `Result`
-            or Sampler result of those circuits.
+            Its circuits that calibrate the readout give `readout`, and are no settings.
+        counts: For each entry, a dict from outcomes to shots, or a list with each shot's outcome.
+            An outcome is "010", (0, 1, 0), (1, -1, 1), 2, "2" or "0x2". Or a Qiskit `Result` or
+            Sampler result, in which each set of parameters of a sweep is one experiment.
+        reverse: Party 0 is the last character of an outcome, or its lowest bit, as in Qiskit.
+            Settings are still read from the left. Not for circuits, which know their order.
+        shots: The values are probabilities, of this many shots in each setting.
+        readout: The errors that `verify` and `analyze` correct for. Either a pair of counts, from
+            preparing all zeros and all ones, written like the others; or an (N, 2) array of each
+            party's P(1|0) and P(0|1), which is taken as exact.
 
     Attributes:
         axes: (settings, N, 3). The unit vector along which each party was measured.
         outcomes: For each setting, the distinct outcomes that occurred, as rows of N bits.
         tallies: For each setting, the shots that gave each of those outcomes.
+        readout: (N, 2). Each party's P(1|0) and P(0|1), or None without a calibration.
+        readout_shots: The shots of all zeros and of all ones that measured those, or None.
 
     Raises:
-        InvalidStateError: A setting or an outcome cannot be read, their lengths differ, or a count
-            is not a whole number of shots.
+        InvalidStateError: A setting or an outcome cannot be read, their lengths differ, a count is
+            not a whole number of shots, or a party's readout is no better than a coin toss.
 
     Example:
         >>> counts = Counts(["ZZ", "XZ"], [{"00": 48, "11": 52}, {"01": 30, "10": 20}])
@@ -57,31 +74,46 @@ class Counts:
     axes: Array
     outcomes: tuple[Array, ...]
     tallies: tuple[Array, ...]
+    readout: Array | None = None
+    readout_shots: tuple[int, int] | None = None
 
-    def __init__(self, settings: Iterable[Any], counts: Any) -> None:
+    def __init__(
+        self,
+        settings: Iterable[Any],
+        counts: Any = None,
+        *,
+        reverse: bool = False,
+        shots: int | None = None,
+        readout: Any = None,
+    ) -> None:
+        one_of(reverse, "reverse", (False, True))
+        total = None if shots is None else whole_number(shots, "shots", 1)
         settings = _listed_settings(settings)
-        tables = _listed_counts(counts, settings)
-        axes, tallies = [], []
-        outcomes: list[Array] = []
-        for index, (setting, table) in enumerate(zip(settings, tables, strict=True)):
-            try:
-                directions, bits, shots = _experiment(setting, table)
-                if outcomes and bits.shape[1] != outcomes[0].shape[1]:
-                    raise InvalidStateError(
-                        f"It measures {bits.shape[1]} qubits, but the first setting measures "
-                        f"{outcomes[0].shape[1]}. All settings need outcomes of one length."
-                    )
-            except InvalidStateError as error:
-                name = f" ({quoted(setting)})" if isinstance(setting, str) else ""
-                raise InvalidStateError(
-                    f"Setting {index + 1} of {len(settings)}{name}: {error}"
-                ) from None
-            axes.append(directions)
-            outcomes.append(bits)
-            tallies.append(shots)
-        self.__setstate__(
-            {"axes": np.array(axes), "outcomes": tuple(outcomes), "tallies": tuple(tallies)}
-        )
+        if reverse and any(map(_is_circuit, settings)):
+            problem = "The circuits of measurement_circuits know the order of their bits. Leave "
+            raise InvalidStateError(Message(problem, Option("reverse"), " out."))
+        runs = _runs(settings, counts)
+        if _is_pair_of_counts(readout):
+            runs += [
+                _Run(f"Readout of all {bit}s", entry, runs[0].axes, bit, runs[0].circuit)
+                for bit, entry in enumerate(readout)
+            ]
+            readout = None
+        tallied = _tallied(runs, reverse, total)
+        measured = [(r.axes, *t) for r, t in zip(runs, tallied, strict=True) if r.prepared is None]
+        if not measured:
+            raise InvalidStateError("These circuits only calibrate the readout. Add the settings.")
+        axes, outcomes, tallies = zip(*measured, strict=True)
+        parties = outcomes[0].shape[1]
+        if len(measured) < len(runs):
+            if readout is not None:
+                raise InvalidStateError("The circuits calibrate the readout. Leave readout out.")
+            readout = _calibrated(runs, tallied)
+        fields: dict[str, Any] = {"outcomes": outcomes, "tallies": tallies}
+        if readout is not None:
+            fields["readout"], fields["readout_shots"] = _checked_readout(readout, parties)
+        all_axes = np.array([np.broadcast_to(each, (parties, 3)) for each in axes])
+        self.__setstate__({"axes": all_axes, **fields})
 
     @property
     def parties(self) -> int:
@@ -125,7 +157,8 @@ class Counts:
 
         Returns:
             A JSON object from settings to counts, with party 0 first. A setting that is no Pauli
-            string is written as its directions. The shots of equal settings are added up.
+            string is written as its directions. The shots of equal settings are added up. Any
+            calibration is under the key "readout".
 
         Example:
             >>> print(Counts(["XZ", (0.6, 0, 0.8)], [{"01": 5}, {"00": 2, "11": 3}]).to_json())
@@ -143,6 +176,9 @@ class Counts:
                 outcome = bits.tobytes().decode()
                 table[outcome] = table.get(outcome, 0) + shots
         lines = [f'"{setting}": {json.dumps(table)}' for setting, table in tables.items()]
+        if self.readout is not None:
+            readout = Readout(self.readout.tolist(), self.readout_shots)
+            lines.append(f'"readout": {json.dumps(readout._asdict())}')
         return "{\n" + ",\n".join(lines) + "\n}"
 
     def __len__(self) -> int:
@@ -156,19 +192,23 @@ class Counts:
             and np.allclose(self.axes, other.axes, rtol=0, atol=SAME_AXIS)
             and all(map(np.array_equal, self.outcomes, other.outcomes))
             and all(map(np.array_equal, self.tallies, other.tallies))
+            and self.readout_shots == other.readout_shots
+            and np.array_equal(self.readout, other.readout)  # type: ignore[arg-type]
         )
 
     def __hash__(self) -> int:
         return hash((self.parties, *self.shots.tolist()))
 
     def __setstate__(self, fields: dict[str, Any]) -> None:  # Copies and pickles stay read-only.
-        for array in (fields["axes"], *fields["outcomes"], *fields["tallies"]):
-            array.setflags(write=False)
         vars(self).update(fields)
+        for array in (self.axes, *self.outcomes, *self.tallies, self.readout):
+            if array is not None:
+                array.setflags(write=False)
 
     def __repr__(self) -> str:
         settings = "1 setting" if len(self) == 1 else f"{len(self)} settings"
-        return f"<Counts of {self.parties} qubits: {settings}, {self.shots.sum()} shots>"
+        readout = "" if self.readout is None else ", calibrated readout"
+        return f"<Counts of {self.parties} qubits: {settings}, {self.shots.sum()} shots{readout}>"
 
 
 def _pauli_string(axes: Array) -> str | None:
@@ -176,6 +216,34 @@ def _pauli_string(axes: Array) -> str | None:
     if abs(axes - np.eye(3)[nearest]).max() > SAME_AXIS:
         return None
     return "".join("XYZ"[axis] for axis in nearest)
+
+
+# From the arguments to runs.
+
+
+class _Run(NamedTuple):
+    """One setting, or one calibration, and what came of it."""
+
+    name: str
+    entry: Any
+    axes: Array  # (3,) if one direction serves all qubits, and otherwise (N, 3).
+    prepared: int | None  # The bit that a calibration sets all parties to.
+    circuit: Any
+
+    @property
+    def width(self) -> int | None:
+        """The bits of an outcome, if the setting shows that."""
+        if self.circuit is not None:  # Of several registers, an outcome may hold one or all.
+            return self.circuit.num_clbits if len(self.circuit.cregs) == 1 else None
+        return len(self.axes) if self.axes.ndim == 2 else None
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InvalidStateError as error:
+        raise InvalidStateError(Message(name, ": ", message_of(error))) from None
 
 
 def _is_circuit(setting: Any) -> bool:
@@ -193,48 +261,70 @@ def _listed_settings(settings: Any) -> list[Any]:
     return listed
 
 
-def _listed_counts(counts: Any, settings: list[Any]) -> list[Any]:
-    """One entry for each setting. Those of a Qiskit result are checked against their circuits."""
-    metadata = []
-    if is_instance(counts, "qiskit.result", "Result"):
-        if not all("counts" in counts.data(index) for index in range(len(counts.results))):
-            raise InvalidStateError("The result has no counts. Run circuits that measure.")
-        listed = [counts.get_counts(index) for index in range(len(counts.results))]
-        metadata = [(entry.header or {}).get("metadata") for entry in counts.results]
-    elif isinstance(counts, Mapping):
-        nested = all(isinstance(table, Mapping) for table in counts.values())
-        by_name = nested and all(isinstance(name, str) and name in counts for name in settings)
-        listed = [counts[name] for name in settings] if by_name else [counts]
-    elif isinstance(counts, Iterable) and not isinstance(counts, str):
-        listed = list(counts)
-        if all(is_instance(entry, "qiskit.primitives", "PubResult") for entry in listed):
-            metadata = [entry.metadata.get("circuit_metadata") for entry in listed]
-            listed = [_sampled(entry.data) for entry in listed]
-    else:
+def _runs(settings: list[Any], counts: Any) -> list[_Run]:
+    entries, metadata = _listed_counts(counts, settings)
+    if len(entries) != len(settings):
         raise InvalidStateError(
-            "Expected counts as a list of dicts, a Qiskit Result or a Sampler result, but found a "
-            f"{type(counts).__name__}. For a job, pass job.result()."
-        )
-    if len(listed) != len(settings):
-        raise InvalidStateError(
-            f"There are {len(settings)} settings, but counts for {len(listed)}. Pass one dict of "
-            "counts for each setting, in the same order."
+            f"There are {len(settings)} settings, but counts for {len(entries)}. Pass counts for "
+            "each setting, in the same order. In a sweep, each set of parameters is a setting."
         )
     for index, (setting, ran) in enumerate(zip(settings, metadata, strict=False)):
-        if _is_circuit(setting) and not _same_axes(setting.metadata, ran or {}):
+        if _is_circuit(setting) and not _same_setting(setting.metadata, ran or {}):
             raise InvalidStateError(
                 f"Result {index + 1} comes from a circuit with another setting than circuit "
                 f"{index + 1}. Pass the circuits that were run, in the same order."
             )
-    return listed
+    runs = []
+    for number, (setting, entry) in enumerate(zip(settings, entries, strict=True), 1):
+        label = f" ({quoted(setting)})" if isinstance(setting, str) else ""
+        with _naming(name := f"Setting {number} of {len(settings)}{label}"):
+            circuit = setting if _is_circuit(setting) else None
+            prepared = None if circuit is None else circuit.metadata.get(READOUT_KEY)
+            axes = _axes(setting if prepared is None else PAULI_AXES["Z"])
+        runs.append(_Run(name, entry, axes, prepared, circuit))
+    return runs
 
 
-def _same_axes(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    """Whether two circuits' metadata agree on the axes, as far as both have them."""
-    if AXES_KEY not in first or AXES_KEY not in second:
+def _listed_counts(counts: Any, settings: list[Any]) -> tuple[list[Any], list[Any]]:
+    """An entry for each experiment, and the metadata of their circuits if a result has those."""
+    if is_instance(counts, "qiskit.result", "Result"):
+        if not all("counts" in counts.data(index) for index in range(len(counts.results))):
+            raise InvalidStateError("The result has no counts. Run circuits that measure.")
+        listed = [counts.get_counts(index) for index in range(len(counts.results))]
+        return listed, [(entry.header or {}).get("metadata") for entry in counts.results]
+    if isinstance(counts, Mapping):
+        by_name = all(isinstance(name, str) and name in counts for name in settings)
+        return [counts[name] for name in settings] if by_name else [counts], []
+    if any(is_instance(counts, "qiskit.primitives", kind) for kind in ("PubResult", "BitArray")):
+        counts = [counts]
+    if counts is None:
+        raise InvalidStateError(
+            "Counts takes the settings, and then their counts. For a dict from settings to counts, "
+            'pass Counts(data.keys(), data.values()); for one setting, Counts("ZZZ", counts).'
+        )
+    if not isinstance(counts, Iterable) or isinstance(counts, str):
+        raise InvalidStateError(
+            "Expected counts as a list of dicts, a Qiskit Result or a Sampler result, but found a "
+            f"{type(counts).__name__}. For a job, pass job.result()."
+        )
+    listed, metadata = [], []
+    for entry in counts:
+        is_pub = is_instance(entry, "qiskit.primitives", "PubResult")
+        table = _sampled(entry.data) if is_pub else entry
+        is_sweep = is_instance(table, "qiskit.primitives", "BitArray") and table.shape
+        tables = [table.get_counts(at) for at in np.ndindex(table.shape)] if is_sweep else [table]
+        listed += tables
+        metadata += [entry.metadata.get("circuit_metadata") if is_pub else None] * len(tables)
+    are_shots = len(settings) == 1 and all(isinstance(entry, str) for entry in listed)
+    return [listed] if are_shots else listed, metadata
+
+
+def _same_setting(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    """Whether two circuits' metadata agree on what is measured, as far as both say."""
+    ours, theirs = (each.get(READOUT_KEY, each.get(AXES_KEY)) for each in (first, second))
+    if ours is None or theirs is None:
         return True
-    ours, theirs = np.array(first[AXES_KEY]), np.array(second[AXES_KEY])
-    return ours.shape == theirs.shape and abs(ours - theirs).max() <= SAME_AXIS
+    return np.shape(ours) == np.shape(theirs) and np.allclose(ours, theirs, 0, SAME_AXIS)
 
 
 def _sampled(data: Any) -> Any:
@@ -246,37 +336,6 @@ def _sampled(data: Any) -> Any:
             f"{quoted(list(data))}. Pass result[i].data.NAME.get_counts() for each setting."
         )
     return registers[0]
-
-
-def _experiment(setting: Any, table: Any) -> tuple[Array, Array, Array]:
-    """One setting's (N, 3) axes, its distinct outcomes in rising order, and their shots."""
-    if is_instance(table, "qiskit.primitives", "BitArray"):
-        if table.size != 1:
-            raise InvalidStateError(
-                f"It was run for {table.size} sets of parameters, each of which prepares another "
-                "state. Pass the counts of one."
-            )
-        table = table.get_counts()
-    if not isinstance(table, Mapping):
-        raise InvalidStateError(
-            f'Expected a dict from outcomes, like "010", to shots, not {quoted(table)}.'
-        )
-    shots = _shots(table)
-    axes, bits = _axes(setting), _bits(list(table))
-    if _is_circuit(setting):
-        if bits.shape[1] == setting.num_clbits:  # The preparation may have bits of its own.
-            bits = bits[:, : len(axes)]
-        bits = bits[:, ::-1]
-    if axes.ndim == 2 and len(axes) != bits.shape[1]:
-        raise InvalidStateError(
-            f"It measures {len(axes)} qubits, but the outcome {quoted(next(iter(table)))} "
-            f"has length {bits.shape[1]}. Give one character for each qubit."
-        )
-    bits, shots = np.ascontiguousarray(bits[shots > 0]), shots[shots > 0]
-    rows = bits.view(f"V{bits.shape[1]}").ravel()  # Many times quicker to sort than along an axis.
-    _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
-    tallies = np.bincount(inverse, shots).astype(np.int64)
-    return np.broadcast_to(axes, (bits.shape[1], 3)), bits[first], tallies
 
 
 def _axes(setting: Any) -> Array:
@@ -311,49 +370,84 @@ def _axes(setting: Any) -> Array:
     return axes / lengths
 
 
-def _bits(outcomes: list[Any]) -> Array:
-    """The outcomes as rows of bits. Qiskit puts spaces between registers."""
-    texts: list[str] = []
-    for outcome in outcomes:
-        text = "".join(map(str, outcome)) if isinstance(outcome, tuple) else outcome
-        text = text.replace(" ", "") if isinstance(text, str) else ""
-        if not text or text.strip("01"):
-            raise InvalidStateError(
-                f'Expected outcomes as strings of 0 and 1, such as "010", but found '
-                f"{quoted(outcome)}. Write 0 for eigenvalue +1, and 1 for −1."
-            )
-        if texts and len(text) != len(texts[0]):
-            raise InvalidStateError(
-                f"The outcomes {quoted(outcomes[0])} and {quoted(outcome)} differ in "
-                "length. Give one character for each qubit."
-            )
-        texts.append(text)
-    return np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1) - ord("0")
+# From runs to bits.
 
 
-def _shots(table: Mapping[Any, Any]) -> Array:
-    """The values of a dict of counts, as integers."""
-    for kind in set(map(type, table.values())):
-        if issubclass(kind, bool) or not issubclass(kind, numbers.Real):
-            raise InvalidStateError(
-                f"Counts must be numbers of shots, not of type {kind.__name__}."
-            )
-    if not all(abs(count) <= _MOST_SHOTS / len(table) for count in table.values()):
-        raise InvalidStateError("A count is NaN, infinite or too large to be a number of shots.")
-    shots = np.array(list(table.values()), float)
-    fractional = abs(shots - shots.round()) > _ROUNDED_COUNT
-    if fractional.any() and shots.min() >= 0 and np.isclose(shots.sum(), 1, atol=0.02):
+def _tallied(runs: list[_Run], reverse: bool, total: int | None) -> list[tuple[Array, Array]]:
+    """Each run's distinct outcomes, with party 0 first, and their shots."""
+    width = next((run.width for run in runs if run.width), None)
+    tables = []
+    for run in runs:
+        with _naming(run.name):
+            tables.append(as_table(run.entry, width))
+    in_bits = spelling(tables, width)
+    tallied: list[tuple[Array, Array]] = []
+    for run, table in zip(runs, tables, strict=True):
+        with _naming(run.name):
+            shots = whole_shots(table, total, may_differ=run.prepared is not None)
+            bits = _bits_of_parties(run, list(table), in_bits)
+            if tallied and bits.shape[1] != tallied[0][0].shape[1]:
+                raise InvalidStateError(
+                    f"It measures {bits.shape[1]} qubits, but the first setting measures "
+                    f"{tallied[0][0].shape[1]}. All settings need outcomes of one length."
+                )
+        tallied.append(merged(bits[:, ::-1] if reverse else bits, shots))
+    return tallied
+
+
+def _bits_of_parties(run: _Run, outcomes: list[Any], in_bits: Callable[[Any], str]) -> Array:
+    bits = bit_rows(outcomes, in_bits)
+    if run.circuit is not None:
+        bits = bits[:, ::-1]
+        register = next((r for r in run.circuit.cregs if r.name == OUTCOME_REGISTER), None)
+        if register is not None and bits.shape[1] == run.circuit.num_clbits:
+            bits = bits[:, [run.circuit.find_bit(bit).index for bit in register]]
+    if run.axes.ndim == 2 and len(run.axes) != bits.shape[1]:
         raise InvalidStateError(
-            "These are probabilities, and an error bar needs the number of shots. Pass how often "
-            "each outcome occurred."
+            f"It measures {len(run.axes)} qubits, but the outcome {quoted(outcomes[0])} "
+            f"has length {bits.shape[1]}. Give one character for each qubit."
         )
-    for wrong, fault in ((shots < 0, "negative"), (fractional, "fractional")):
-        if wrong.any():
-            raise InvalidStateError(
-                f"The outcome {quoted(list(table)[wrong.argmax()])} has a {fault} count, "
-                f"{shots[wrong.argmax()]:.10g}. Pass whole numbers of shots as they were measured: "
-                "scaled or corrected counts would give a wrong error bar."
-            )
-    if not shots.round().any():
-        raise InvalidStateError("It has no shots. Leave it out.")
-    return shots.round().astype(np.int64)
+    return bits
+
+
+# The readout.
+
+
+def _is_pair_of_counts(readout: Any) -> bool:
+    """Whether these are two runs, as opposed to the errors of two parties."""
+    if isinstance(readout, Readout | Mapping | np.ndarray) or not hasattr(readout, "__len__"):
+        return False
+    are_rows = (isinstance(e, list | tuple | np.ndarray) and len(e) <= 2 for e in readout)
+    return len(readout) == 2 and not any(are_rows)
+
+
+def _calibrated(runs: list[_Run], tallied: list[tuple[Array, Array]]) -> Readout:
+    """How often each party read wrong in the calibrations. Repeats are added up."""
+    errors, totals = [], []
+    for bit in (0, 1):
+        own = [each for run, each in zip(runs, tallied, strict=True) if run.prepared == bit]
+        if not own:
+            raise InvalidStateError(f"The readout's calibration lacks the circuit of all {bit}s.")
+        totals.append(sum(int(shots.sum()) for _, shots in own))
+        errors.append(sum(shots @ (bits != bit) for bits, shots in own) / totals[-1])
+    return Readout(np.transpose(errors), totals)
+
+
+def _checked_readout(readout: Any, parties: int) -> tuple[Array, Any]:
+    given, shots = readout if isinstance(readout, Readout) else (readout, None)
+    try:
+        errors = np.array(given, float)
+    except (TypeError, ValueError, OverflowError):
+        errors = np.empty(0)
+    if errors.shape != (parties, 2) or not (errors >= 0).all():
+        raise InvalidStateError(
+            "Expected the readout as a pair of counts, of all zeros and of all ones, or as "
+            f"{parties} rows of the chances P(1|0) and P(0|1), but found {quoted(given)}."
+        )
+    if errors[worst := errors.sum(axis=1).argmax()].sum() >= 1:
+        raise InvalidStateError(
+            f"Party {worst} misreads 0 with chance {errors[worst, 0]:.3g} and 1 with chance "
+            f"{errors[worst, 1]:.3g}, which is no better than a coin toss. Give the chances of "
+            "error, or the counts of all zeros first; or measure another qubit."
+        )
+    return errors, shots and tuple(whole_number(each, "readout_shots", 1) for each in shots)
