@@ -98,8 +98,6 @@ def basis_size(parties: int, levels: int) -> int:
 def number_array(values: Any) -> Array:
     """Amplitudes as an array of numbers, with no copy if they already are one."""
     kind = type(values).__name__
-    if type(values).__module__ == "qchow" and kind in ("Decomposition", "Term"):
-        raise InvalidStateError(f"Expected a state, but found a {kind}. Pass its .to_numpy().")
     if hasattr(values, "mask") and np.ma.is_masked(values):
         raise InvalidStateError(UNMASK)
     try:

@@ -1,8 +1,8 @@
 """Keep pickles loading, wherever their classes have moved.
 
-A pickle names each class and function by its module. Public classes give `qchow` as theirs, and
-the other classes that `read_state` returns give this module. Version 0.1 wrote the module that
-defined them, so each of those that is gone has a stand-in.
+A pickle names each class and function by its module, so each module that defined a public one
+and is gone has a stand-in. Version 0.2 named its classes after `qchow` itself, and the other
+classes that `read_state` returns are named after this module.
 """
 
 from __future__ import annotations
@@ -27,10 +27,7 @@ _MODULES_OF_VERSION_0_1 = """
 
 
 def register(public: Mapping[str, Any]) -> None:
-    """Name the classes among the `public` names after the package, and add the stand-ins."""
-    for thing in public.values():
-        if isinstance(thing, type):
-            thing.__module__ = "qchow"
+    """Add the stand-ins, each of which holds all `public` names."""
     names = {name: getattr(circuits, name) for name in circuits.__all__}
     Kets.__module__ = ParsedInput.__module__ = __name__  # `read_state` returns these.
     names |= {"Given": ParsedInput, "Kets": Kets}

@@ -174,10 +174,7 @@ def random_superposition(
         parts.append(fit.scaled(amplitudes / fit.amplitudes / np.sqrt(count)))
     packed = Fit.join(parts).packed()
     norm = float(np.linalg.norm(packed))
-    terms = [
-        public_terms(canonical_terms(part.scaled(1 / norm), goal), False, levels)[0]
-        for part in parts
-    ]
+    terms = [public_terms(canonical_terms(part.scaled(1 / norm), goal), False)[0] for part in parts]
     terms.sort(key=lambda term: -abs(term.amplitude))
     return SymmetricState(packed / norm, parties, levels), tuple(terms)
 

@@ -17,7 +17,7 @@ from qchow.reading.inputs import parse_input, read_dense
 from qchow.reading.parsed import ParsedInput
 from qchow.reading.rounding import of_entries
 from qchow.results.symmetric_state import SymmetricState
-from qchow.tensor import basis
+from qchow.tensor import basis, sums
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor
 from qchow.tensor.linalg import as_double
@@ -98,18 +98,13 @@ class Pure:
 
     @cached_property
     def part(self) -> Tensor:
-        """The symmetric part, normalised, on the levels that the input uses."""
+        """The symmetric part, normalised, as a core on the reading's span."""
         return prepared(self._packed, False, self.tol, True)[1]
 
     def symmetric_state(self) -> SymmetricState:
         """The symmetric part, normalised, on all levels."""
-        part, used = self._packed.tensor, self.reading.used
-        amplitudes = part.packed / part.norm
-        if used is not None:
-            places = basis.index_of(used[basis.multisets(len(used), part.order)], self.levels)
-            spread = np.zeros(basis.dimension(self.levels, part.order), amplitudes.dtype)
-            spread[places] = amplitudes
-            amplitudes = spread
+        part = self._packed.tensor
+        amplitudes = sums.on_all_levels(part, self.reading.span) / part.norm
         return SymmetricState(amplitudes, part.order, self.levels)
 
     @cached_property

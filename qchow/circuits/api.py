@@ -5,13 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
+from qchow import checks
 from qchow.analysis.caveats import warn
 from qchow.analysis.pure import read_pure
+from qchow.reading.inputs import parse_input
 from qchow.results.decomposition import Decomposition
 from qchow.results.exportable import party_width
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+
+    from qchow.circuits.options import CircuitOptions
 
 
 def prepare(
@@ -66,15 +70,36 @@ def prepare(
         (3, 1.0)
     """
     from qchow.circuits.compile import compile_circuit
-    from qchow.circuits.input_forms import CONTRACT_TOL, input_forms
+    from qchow.circuits.input_forms import input_forms
     from qchow.circuits.options import CircuitOptions
 
     options = CircuitOptions.checked(heralded, ancillas, fidelity, minimize, backend, effort)
-    pure = read_pure(state, parties, tol, symmetrize)
+    given = parse_input(state)
+    if isinstance(given.data, Decomposition) and parties in (None, given.data.parties):
+        checks.one_of(symmetrize, "symmetrize", (True, False))
+        options = _allowing(options, given.tolerance(tol))
+        return _circuit_of_terms(given.data, options)
+    pure = read_pure(given, parties, tol, symmetrize)
     warn(pure.notes)
-    if pure.tol > CONTRACT_TOL:
-        options = replace(options, fidelity=min(options.fidelity, 1 - pure.tol**2))
+    options = _allowing(options, pure.tol)
     return compile_circuit(input_forms(pure, options.fidelity), options)
+
+
+def _allowing(options: CircuitOptions, tol: float) -> CircuitOptions:
+    """The options under which a circuit within the input's precision counts as exact."""
+    from qchow.circuits.input_forms import CONTRACT_TOL
+
+    if tol <= CONTRACT_TOL:
+        return options
+    return replace(options, fidelity=min(options.fidelity, 1 - tol**2))
+
+
+def _circuit_of_terms(result: Decomposition, options: CircuitOptions) -> QuantumCircuit:
+    from qchow.circuits.compile import compile_circuit
+    from qchow.circuits.local_basis import LocalBasis
+    from qchow.circuits.target import TermSum
+
+    return compile_circuit([LocalBasis(TermSum.of(result), party_width(result.levels))], options)
 
 
 def build_circuit(
@@ -110,13 +135,10 @@ def build_circuit(
         >>> circuit.count_ops()["cx"], circuit.metadata
         (17, {'method': 'chain', 'success_probability': 1.0, 'fidelity': 1.0})
     """
-    from qchow.circuits.compile import compile_circuit
-    from qchow.circuits.local_basis import LocalBasis
     from qchow.circuits.options import CircuitOptions
-    from qchow.circuits.target import TermSum
 
     options = CircuitOptions.checked(heralded, ancillas, fidelity, minimize, backend, effort)
-    return compile_circuit([LocalBasis(TermSum.of(result), party_width(result.levels))], options)
+    return _circuit_of_terms(result, options)
 
 
 def generic_cnot_count(result: Decomposition) -> int:

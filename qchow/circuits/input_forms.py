@@ -14,6 +14,7 @@ from qchow.local.symmetric_form import Schmidt, find_form
 from qchow.local.tensors import mapped, symmetric_part
 from qchow.messages import Message, Option, joined
 from qchow.results.exportable import party_width
+from qchow.tensor import sums
 from qchow.tensor.basis import Array
 
 CONTRACT_TOL = 1e-8  # A state this close to the input counts as the input.
@@ -31,8 +32,8 @@ def input_forms(pure: Pure, fidelity: float) -> list[LocalBasis]:
         AsymmetryError: There is none.
     """
     if pure.asymmetry <= CONTRACT_TOL:
-        used = np.arange(pure.levels) if pure.reading.used is None else pure.reading.used
-        state = Amplitudes(pure.part.packed, used, pure.parties)
+        used, part = sums.on_used_levels(pure.part, pure.reading.span)
+        state = Amplitudes(part.packed, used, pure.parties)
         return [LocalBasis(state, party_width(pure.levels))]
     tensor = pure.tensor
     nearest = _nearest_unitary_form(tensor)

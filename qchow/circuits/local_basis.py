@@ -40,6 +40,7 @@ from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor
 from qchow.tensor.linalg import column_space, rank_within, triangle
 from qchow.tensor.storage import Packed
+from qchow.tensor.sums import unit_columns
 
 _LARGEST_TRANSFORM = 2**25  # Entries of the arrays that a change of basis forms.
 _BYTES_PER_ENTRY = 80  # A few complex copies of those are held at one time.
@@ -311,7 +312,7 @@ def decomposed_bases(own: LocalBasis, fidelity: float, limit: int) -> Iterator[L
             return
         goal = Goal(np.random.default_rng(0), max_terms=2 * source.levels, effort=_POLISHING_EFFORT)
         try:
-            reading = Reading(source, tol, target.levels, target.used)
+            reading = Reading(source, tol, target.levels, unit_columns(target.levels, target.used))
             result = decompose_reading(reading, goal, symmetrize=False)
         except DecompositionError:
             continue

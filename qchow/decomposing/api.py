@@ -14,15 +14,16 @@ from qchow import checks
 from qchow.chow import solver
 from qchow.chow.goal import Goal, is_real
 from qchow.chow.selection import Solution
+from qchow.decomposing.given import given_sum
 from qchow.decomposing.notes import notes
 from qchow.decomposing.progress import Report, reporter
-from qchow.errors import AsymmetryError, DecompositionError, InvalidStateError
+from qchow.errors import AsymmetryError, DecompositionError, InvalidStateError, TooLargeError
 from qchow.local.symmetric_form import LARGEST_QUICK, find_form
 from qchow.messages import Advice, Call, Message, Option, joined, message_of, names_option
 from qchow.reading import ambiguity, inputs, shapes
 from qchow.reading.inputs import Reading
 from qchow.results.decomposition import Approximations, Decomposition, public_terms
-from qchow.tensor import products
+from qchow.tensor import sums
 from qchow.tensor.fit import Fit
 
 _LEAST_EFFORT = 0.01  # Less leaves the search nothing to return.
@@ -48,9 +49,9 @@ def decompose(
     Args:
         state: A vector of n^N amplitudes, an N-way array (a memory map or Dask array too), a ket
             expression or pasted print, a dict from labels to amplitudes, a `pathlib.Path` of a
-            state file, a `SymmetricState`, a `qutip.Qobj`, or a Qiskit `Statevector`,
-            `DensityMatrix` or `QuantumCircuit`. It may have any non-zero norm, and is never
-            modified. A density matrix must be pure within `tol`.
+            state file, a `SymmetricState`, `Decomposition` or `Term`, a `qutip.Qobj`, or a Qiskit
+            `Statevector`, `DensityMatrix` or `QuantumCircuit`. It may have any non-zero norm, and
+            is never modified. A density matrix must be pure within `tol`.
         parties: N. By default it comes from the state's shape or dims; a bare vector takes the
             one reading with N ≥ 3 under which it is symmetric. Giving it regroups the state:
             6 qubits with `parties=3` are three 4-level parties.
@@ -85,7 +86,7 @@ def decompose(
     if max_terms is not None:
         max_terms = checks.whole_number(max_terms, "max_terms", 1)
     with _goal(into, field, symmetrize, effort, rng, progress, max_terms) as goal:
-        reading = inputs.read(state, parties, tol)
+        reading = inputs.read(state, parties, tol, goal.real)
         with _suggesting_form(state, reading, tol):
             return decompose_reading(reading, goal, symmetrize)
 
@@ -215,6 +216,15 @@ def _goal(
 def decompose_reading(reading: Reading, goal: Goal, symmetrize: bool) -> Decomposition:
     """Run the solver on a state that has been read, and hold its answer to the goal."""
     tol, most = reading.tol, goal.max_terms
+    given = given_sum(reading, goal)
+    if given is not None:
+        try:
+            shorter = replace(goal, max_terms=len(given))
+            return decompose_reading(replace(reading, terms=None), shorter, symmetrize)
+        except DecompositionError as error:
+            return replace(given, lower_bound=error.best.lower_bound if error.best else 1)
+        except TooLargeError:
+            return given
     with _explaining_errors(reading, goal, symmetrize):
         solution = solver.solve(reading.source, goal, tol, symmetrize)
     result = _result(solution, reading, goal, symmetrize)
@@ -257,7 +267,10 @@ def _closest_sums(
     state: Any, parties: int | None, goal: Goal, symmetrize: bool, counts: range, start: Any
 ) -> list[Decomposition]:
     with _pointing_to_tol():
-        reading = inputs.read(state, parties, None)
+        reading = inputs.read(state, parties, None, goal.real)
+        given = given_sum(reading, goal)
+        if given is not None and start is None:
+            counts = range(min(counts[0], len(given)), len(given) + 1)
         problem = reading.source, goal, reading.tol, symmetrize
         with _suggesting_form(state, reading, None), _explaining_errors(reading, goal, symmetrize):
             if start is None:
@@ -268,7 +281,9 @@ def _closest_sums(
     # The notes on near misses advise a tol, which means nothing here.
     results = [_result(replace(each, nearby=()), reading, goal, symmetrize) for each in solutions]
     last = results[-1]
-    if len(last) < counts[-1] and last.residual > reading.tol:
+    if given is not None and start is None and last.residual > reading.tol:
+        results[-1] = given
+    elif len(last) < counts[-1] and last.residual > reading.tol:
         note = f"The search, whose effort is bounded, found no closer sum of {counts[-1]} terms."
         results[-1] = replace(last, notes=(*last.notes, note))
     return results
@@ -295,9 +310,9 @@ def _starting_fit(start: Any, reading: Reading, goal: Goal) -> Fit:
     elif goal.real and not is_real(factors).all():
         cause = "start has complex factors, which ", Option("field", "real")
     else:
-        weights = np.array([term.amplitude for term in start]) / products.norms(factors)
-        used = slice(None) if reading.used is None else reading.used
-        fit = Fit(factors[..., used], weights / np.sign(weights[0]), patterns)
+        weights = np.array([term.amplitude for term in start]) / sums.norms(factors)
+        factors = factors if reading.span is None else factors @ reading.span.conj()
+        fit = Fit(factors, weights / np.sign(weights[0]), patterns)
         return fit.real_part() if goal.real else fit
     remedy = " does not allow. Start from a result that was found with the same options."
     raise InvalidStateError(Message(*cause, remedy))
@@ -306,7 +321,7 @@ def _starting_fit(start: Any, reading: Reading, goal: Goal) -> Fit:
 def _result(solution: Solution, reading: Reading, goal: Goal, symmetrized: bool) -> Decomposition:
     """The solver's answer as the user sees it."""
     return Decomposition(
-        terms=public_terms(solution.terms, goal.real, reading.levels, reading.used),
+        terms=public_terms(solution.terms, goal.real, reading.span),
         norm=solution.norm,
         residual=solution.residual,
         lower_bound=solution.lower_bound,

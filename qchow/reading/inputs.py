@@ -24,11 +24,14 @@ from qchow.reading.nested import read_mapping
 from qchow.reading.parsed import ParsedInput
 from qchow.results.collective import CollectiveState
 from qchow.results.counts import PAULI_AXES, Counts
+from qchow.results.decomposition import Decomposition, Term, built, fit_of
 from qchow.results.symmetric_state import SymmetricState
-from qchow.tensor import basis
+from qchow.tensor import basis, sums
 from qchow.tensor.basis import Array
+from qchow.tensor.fit import Fit
 from qchow.tensor.linalg import as_double, divided, safe_norm
 from qchow.tensor.storage import Packed, Source, checked_norm
+from qchow.tensor.tolerances import ROUNDOFF
 
 MOST_PARTIES = 1000  # Beyond, the norm of a product of unit factors can underflow.
 
@@ -63,7 +66,9 @@ def parse_input(state: Any) -> ParsedInput:
         state = read_mapping(state)
     elif checks.is_instance(state, "pandas", "Series") and state.index.dtype.kind == "O":
         state = read_mapping(state.to_dict())
-    if isinstance(state, SymmetricState | CollectiveState | Kets):
+    elif isinstance(state, Term):  # It stands for its unit state.
+        state = built([Term(state.factors, 1 + 0j, state.kind, _unit_branches(state))], "given")
+    if isinstance(state, SymmetricState | CollectiveState | Decomposition | Kets):
         return ParsedInput(state)
     if checks.is_instance(state, "dask.array", "Array"):
         return ParsedInput(_checked_dask(state))
@@ -77,6 +82,11 @@ def parse_input(state: Any) -> ParsedInput:
         )
         raise InvalidStateError(Message(problem, ambiguity.AS_FOCK, "."))
     return parsed
+
+
+def _unit_branches(term: Term) -> tuple[Term, ...]:
+    branches = term.branches if term.amplitude else ()
+    return tuple(replace(each, amplitude=each.amplitude / term.amplitude) for each in branches)
 
 
 def _checked_dask(array: Any) -> Any:
@@ -97,17 +107,20 @@ class Reading:
         source: Its amplitudes.
         tol: The tolerance of the fit.
         levels: The levels of each party.
-        used: The levels that `source` holds, if a ket expression leaves some out.
+        span: (levels, levels of `source`) orthonormal columns, if `source` is a core on fewer
+            levels: those that kets use, or the span of a sum's factors.
         notes: For the result.
         other_reading: What else the input may have been meant as, should it turn out asymmetric.
+        terms: If the input is a sum of terms, those, on the levels of `source` and with norm 1.
     """
 
     source: Source
     tol: float
     levels: int
-    used: Array | None = None
+    span: Array | None = None
     notes: tuple[str, ...] = ()
     other_reading: str = ""
+    terms: Fit | None = None
 
     @property
     def advice(self) -> Message:
@@ -115,13 +128,18 @@ class Reading:
         return joined([*self.notes, self.other_reading])
 
 
-def read(state: Any, parties: Any, tol: Any) -> Reading:
-    """Check `parties` and `tol`, and read a pure state. It may yet turn out asymmetric."""
+def read(state: Any, parties: Any, tol: Any, real: bool = False) -> Reading:
+    """Check `parties` and `tol`, and read a pure state. It may yet turn out asymmetric.
+
+    With `real`, any span is real, so that real terms of the core are real terms of the state.
+    """
     parties = None if parties is None else checks.whole_number(parties, "parties", 1)
     parsed = parse_input(state)
     within = parsed.tolerance(tol)
     if parsed.is_density or isinstance(parsed.data, CollectiveState):
         reading = _read_eigenvector(parsed, parties, tol)
+    elif isinstance(parsed.data, Decomposition) and parties in (None, parsed.data.parties):
+        reading = _read_terms(parsed.data, within, real)
     else:
         reading = _read_amplitudes(parsed, parties, within)
         if tol is None and parsed.is_asymmetric_by_rounding(reading.source, within):
@@ -132,25 +150,45 @@ def read(state: Any, parties: Any, tol: Any) -> Reading:
 
 
 def _ambiguities(parsed: ParsedInput, parties: int | None, order: int) -> tuple[str, ...]:
-    if isinstance(parsed.data, SymmetricState | CollectiveState):
+    if isinstance(parsed.data, SymmetricState | CollectiveState | Decomposition):
         return ()
     if isinstance(parsed.data, Kets):
         return parsed.data.notes
     return shapes.other_readings(parsed, parties, order)
 
 
+def _read_terms(terms: Decomposition, tol: float, real: bool) -> Reading:
+    _require_few_parties(terms.parties)
+    fit = fit_of(terms)
+    span = sums.span_of(fit.factors, real)
+    core = sums.core(fit, span)
+    if core.norm <= ROUNDOFF * sum(abs(term.amplitude) for term in terms):
+        raise InvalidStateError("These terms cancel to nothing. Pass a state of non-zero norm.")
+    source = Packed.of(core.packed, core.levels, core.order)
+    given = fit.mapped(span.conj().T).scaled(1 / source.norm)
+    return Reading(source, tol, terms.levels, _if_narrow(span), terms=given)
+
+
+def _require_few_parties(parties: int) -> None:
+    if parties > MOST_PARTIES:
+        raise InvalidStateError(
+            f"Expected at most {MOST_PARTIES} parties, but found {parties}. Use fewer."
+        )
+
+
+def _if_narrow(span: Array) -> Array | None:
+    return span if span.shape[1] < len(span) else None
+
+
 def _read_amplitudes(parsed: ParsedInput, parties: int | None, tol: float) -> Reading:
     state = parsed.data
-    if isinstance(state, SymmetricState) and parties not in (None, state.parties):
+    if isinstance(state, SymmetricState | Decomposition) and parties not in (None, state.parties):
         return _read_amplitudes(ParsedInput(state.to_numpy()), parties, tol)
     if not isinstance(state, Kets | SymmetricState):
         tensor = shapes.tensor_of(parsed, parties, tol)
         other = shapes.vector_advice(parsed)
         return Reading(shapes.source(tensor), tol, len(tensor), other_reading=other)
-    if state.parties > MOST_PARTIES:
-        raise InvalidStateError(
-            f"Expected at most {MOST_PARTIES} parties, but found {state.parties}. Use fewer."
-        )
+    _require_few_parties(state.parties)
     if isinstance(state, SymmetricState):
         return Reading(Packed.of(state.amplitudes, state.levels, state.parties), tol, state.levels)
     # Kets go straight to the occupation basis of the levels that they use.
@@ -162,7 +200,8 @@ def _read_amplitudes(parsed: ParsedInput, parties: int | None, tol: float) -> Re
     basis.ladder(len(used), order - 1)  # Refuses what is too large before anything is allocated.
     source = Packed.of_entries(digits.reshape(labels.shape), state.amplitudes, len(used))
     other = joined(ambiguity.fock(labels, separated=True))
-    return Reading(source, tol, levels, used if len(used) < levels else None, other_reading=other)
+    span = _if_narrow(sums.unit_columns(levels, used))
+    return Reading(source, tol, levels, span, other_reading=other)
 
 
 def _read_eigenvector(parsed: ParsedInput, parties: int | None, asked: float | None) -> Reading:
@@ -259,7 +298,7 @@ def _dense_tensor(parsed: ParsedInput, parties: int | None, tol: float) -> Array
         basis.require_dense(levels, labels.shape[1])
         tensor = np.zeros((levels,) * labels.shape[1], state.amplitudes.dtype)
         tensor[tuple(labels.T)] = state.amplitudes
-    elif isinstance(state, SymmetricState):
+    elif isinstance(state, SymmetricState | Decomposition):
         flat, count = state.to_numpy(), parties or state.parties
         levels = state.levels if count == state.parties else shapes.levels_for(flat.size, count)
         tensor = flat.reshape((levels,) * count)

@@ -18,7 +18,7 @@ class ParsedInput:
     """A state as it was given, before its parties are settled.
 
     Attributes:
-        data: An array, a Dask array, `Kets`, a `SymmetricState` or a `CollectiveState`.
+        data: An array, a Dask array, `Kets`, or one of qchow's own states.
         dims: The subsystems of a flat vector or of a density matrix, the leading digit first,
             if the source names them.
         is_density: Whether `data` is a density matrix.

@@ -15,11 +15,15 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
+from qchow.checks import real_if_possible
 from qchow.chow.canonical import CanonicalTerms, Kind
 from qchow.results.exportable import Exportable
 from qchow.results.symmetric_state import SymmetricState
-from qchow.tensor import basis, products
+from qchow.tensor import basis, products, sums
 from qchow.tensor.basis import Array
+from qchow.tensor.fit import Fit
+from qchow.tensor.linalg import phases
+from qchow.tensor.tolerances import EPSILON, MOST_AMPLITUDE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +86,7 @@ class Term(Exportable):
             >>> Term(np.eye(2), 0.5, "w").to_numpy().round(3)
             array([0.   , 0.707, 0.707, 0.   ])
         """
-        return products.dense_sum(self.factors[None], 1 / products.norms(self.factors[None]))
+        return products.dense_sum(self.factors[None], 1 / sums.norms(self.factors[None]))
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -182,7 +186,8 @@ class Decomposition(Exportable):
             array([[1.   , 0.354],
                    [0.354, 1.   ]])
         """
-        gram = products.gram(np.array([term.factors for term in self]))
+        factors = np.array([term.factors for term in self])
+        gram = sums.overlaps(factors, factors)
         norms = np.sqrt(gram.diagonal().real)
         return gram / np.outer(norms, norms)
 
@@ -216,8 +221,11 @@ class Decomposition(Exportable):
             >>> qchow.decompose("|0>^100 + |1>^100").to_symmetric().amplitudes.shape
             (101,)
         """
-        basis.ladder(self.levels, self.parties - 1)  # Refuses a basis too large for memory.
-        return SymmetricState(products.packed_sum(*self._weighted_products()), *self._shape)
+        basis.require_ladder(self.levels, self.parties - 1)
+        fit = fit_of(self)
+        span = sums.unit_columns(self.levels, np.flatnonzero(fit.factors.any(axis=(0, 1))))
+        amplitudes = sums.on_all_levels(sums.core(fit, span), span)
+        return SymmetricState(amplitudes.astype(complex), *self._shape)
 
     def to_circuit(
         self,
@@ -306,7 +314,7 @@ class Decomposition(Exportable):
     def _weighted_products(self) -> tuple[Array, Array]:
         """The (terms, N, n) factors, and the weights of their products before normalising."""
         factors = np.array([term.factors for term in self])
-        return factors, np.array([term.amplitude for term in self]) / products.norms(factors)
+        return factors, np.array([term.amplitude for term in self]) / sums.norms(factors)
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -379,23 +387,49 @@ def census(kinds: Iterable[str]) -> str:
     return ", ".join(f"{count} {KIND_NAMES[kind]}" for kind, count in Counter(kinds).most_common())
 
 
-def public_terms(
-    terms: CanonicalTerms, real: bool, levels: int, used: Array | None = None
-) -> tuple[Term, ...]:
-    """The solver's terms as `Term`s, with the `used` levels put in their places."""
+def built(terms: Iterable[Term], method: str, norm: float = 1.0) -> Decomposition:
+    """Terms that are a state by definition. Nothing is proved of them, but that one is needed."""
+    falling = sorted(terms, key=lambda term: -abs(term.amplitude))
+    return Decomposition(tuple(falling), norm, 0.0, 1, False, method)
 
-    def placed(factors: Array) -> Array:
+
+def fit_of(terms: Iterable[Term]) -> Fit:
+    """The terms as weighted products, with GHZ terms as their branches unless those cancel."""
+    parts: list[Term] = []
+    for term in terms:
+        limit = MOST_AMPLITUDE * abs(term.amplitude)
+        is_tame = term.branches and all(abs(each.amplitude) <= limit for each in term.branches)
+        parts += term.branches if is_tame else [term]
+    factors, amplitudes = (
+        np.array([t.factors for t in parts]),
+        np.array([t.amplitude for t in parts]),
+    )
+    weights = real_if_possible(amplitudes) / sums.norms(factors)
+    return Fit(real_if_possible(factors), weights, tuple(term.multiplicities for term in parts))
+
+
+def public_terms(terms: CanonicalTerms, real: bool, span: Array | None = None) -> tuple[Term, ...]:
+    """The solver's terms as `Term`s, on all levels if they were found on a `span`."""
+
+    def public(factors: Array, amplitude: complex, kind: Kind, two: Fit | None = None) -> Term:
+        powers = () if two is None else zip(two.factors, two.weights.tolist(), strict=True)
+        branches = tuple(public(rows, complex(weight), "product") for rows, weight in powers)
         factors = factors.real if real and not factors.imag.any() else np.asarray(factors, complex)
-        if used is None:
-            return factors
-        wide = np.zeros((*factors.shape[:-1], levels), factors.dtype)
-        wide[..., used] = factors
-        return wide
+        term = Term(factors, amplitude, kind, branches)
+        if span is None:
+            return term
+        repeats = np.array(term.multiplicities)
+        rows, phase = rephased(factors[repeats.cumsum() - 1] @ span.T, repeats)
+        return Term(rows, amplitude * phase, kind, branches)
 
-    result = []
-    columns = placed(terms.fit.factors), terms.amplitudes.tolist(), terms.kinds, terms.branches
-    for factors, amplitude, kind, two in zip(*columns, strict=True):
-        powers = () if two is None else zip(placed(two.factors), two.weights.tolist(), strict=True)
-        branches = tuple(Term(rows, complex(weight), "product") for rows, weight in powers)
-        result.append(Term(factors, amplitude, kind, branches))
-    return tuple(result)
+    return tuple(
+        map(public, terms.fit.factors, terms.amplitudes.tolist(), terms.kinds, terms.branches)
+    )
+
+
+def rephased(vectors: Array, repeats: Array) -> tuple[Array, complex]:
+    """The factors of a `Term` from distinct unit vectors, and the phase that they give up."""
+    phase = phases(vectors)
+    rows = vectors * phase.conj()[:, None]
+    rows = np.where(abs(rows.imag) < EPSILON, rows.real, rows)
+    return rows.repeat(repeats, axis=0), complex((phase**repeats).prod())

@@ -165,7 +165,6 @@ def with_step(name, *arguments):
         (qutip.tensor([qutip.sigmam()] * 3), {}, "density matrix"),
         (qutip.spin_coherent(2, 1, 1), {}, "from_spin"),
         (qutip.spin_coherent(4, 1, 1), {}, "from_spin"),
-        (qchow.decompose(W), {}, "to_numpy"),
         (measured().compose(ghz_circuit()), {}, "measurement"),
         (with_step("reset", 0), {}, "reset"),
         (with_step("rx", Parameter("angle"), 0), {}, "unbound.*angle"),
