@@ -52,7 +52,7 @@ def load(path: str | os.PathLike[str]) -> Decomposition:
         True
     """
     with located(os.fspath(path)):
-        return _decomposition(parse_json(decode(Path(path).expanduser().read_bytes())))
+        return from_fields(parse_json(decode(Path(path).expanduser().read_bytes())))
 
 
 def to_json(result: Decomposition) -> str:
@@ -135,7 +135,8 @@ def _is_list(value: Any, valid: Callable[[Any], bool], length: int | None = None
     return type(value) is list and length in (None, len(value)) and all(map(valid, value))
 
 
-def _decomposition(fields: Any) -> Decomposition:
+def from_fields(fields: Any) -> Decomposition:
+    """The result in parsed JSON, with every field checked."""
     record = _Record(fields)
     if record.fields.get("format") != SAVED_FORMAT:
         raise InvalidStateError(
