@@ -19,10 +19,10 @@ import qchow
 from benchmarks.common import table, timed
 from benchmarks.physical import twisted
 from qchow.measurement.estimation import mean_weight, weighted_outcomes
-from qchow.measurement.spins import PAULI_MATRICES, amplitudes_along
 from qchow.measurement.targets import PureTarget
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import gaussian, unit
+from qchow.tensor.spin import PAULI_MATRICES, amplitudes_along
 
 NOISES = ("weak", "strong", "asymmetric")
 

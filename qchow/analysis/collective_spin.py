@@ -18,6 +18,7 @@ import numpy as np
 
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import lengths
+from qchow.tensor.spin import amplitudes_along, spin_images
 from qchow.tensor.tolerances import ROUNDOFF, TINY
 
 
@@ -43,7 +44,7 @@ class SpinMoments:
     @staticmethod
     def of_blocks(roots: Iterable[Array], parties: int) -> SpinMoments:
         """For a root of shape (2j + 1, rank) for each total spin j that occurs."""
-        return _moments(((root, _spin_on_block(root)) for root in roots), parties)
+        return _moments(((root, spin_images(root)) for root in roots), parties)
 
     def fisher_information(self) -> float:
         """The largest over all axes."""
@@ -98,14 +99,7 @@ def fisher_observable(root: Array) -> Array:
 
 def dicke_populations(root: Array, axis: Array) -> Array:
     """The weight of each of the N + 1 Dicke states along a unit axis, for a root on that basis."""
-    from scipy.linalg import eigh_tridiagonal
-
-    heights, steps = _ladder_elements(len(root))
-    x, y, z = axis
-    # A turn about z, which is a phase on each row, makes the spin along the axis real.
-    vectors = eigh_tridiagonal(z * heights, np.hypot(x, y) * steps / 2)[1]
-    turned = np.exp(1j * np.arctan2(y, x) * heights)[:, None] * root
-    return lengths(vectors.T @ turned)[::-1] ** 2
+    return lengths(amplitudes_along(root.T, axis).T) ** 2
 
 
 def _moments(sectors: Iterable[tuple[Array, Array]], parties: int) -> SpinMoments:
@@ -134,17 +128,3 @@ def _spin_on_qubits(root: Array) -> Array:
         lowered.reshape(split)[:, 1] += root.reshape(split)[:, 0]
     heights = parties / 2 - np.bitwise_count(np.arange(len(root))).astype(float)
     return np.array([(raised + lowered) / 2, (raised - lowered) / 2j, heights[:, None] * root])
-
-
-def _spin_on_block(root: Array) -> Array:
-    """J_x, J_y and J_z applied to the columns of a (2j + 1, rank) array."""
-    heights, steps = _ladder_elements(len(root))
-    raised, lowered = np.zeros((2, *root.shape), root.dtype)
-    raised[:-1], lowered[1:] = steps[:, None] * root[1:], steps[:, None] * root[:-1]
-    return np.array([(raised + lowered) / 2, (raised - lowered) / 2j, heights[:, None] * root])
-
-
-def _ladder_elements(rows: int) -> tuple[Array, Array]:
-    """The values m = j, j − 1, … of a spin with 2j + 1 rows, and the entries of J₊ between them."""
-    index = np.arange(rows)
-    return (rows - 1) / 2 - index, np.sqrt(index[1:] * (rows - index[1:]))

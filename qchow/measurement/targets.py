@@ -14,10 +14,10 @@ from qchow.decoding import located
 from qchow.errors import InvalidStateError
 from qchow.local.symmetric_form import find_form
 from qchow.local.tensors import mapped, symmetric_part
-from qchow.measurement import spins
 from qchow.reading.inputs import parse_input
 from qchow.reading.kets import Kets
 from qchow.reading.parsed import ParsedInput
+from qchow.tensor import spin
 from qchow.tensor.basis import Array
 from qchow.tensor.bloch import spherical_angles, unit_vectors
 from qchow.tensor.fit import Tensor
@@ -47,10 +47,10 @@ class CatState:
     @staticmethod
     def near(state: Array) -> CatState | None:
         """The cat state that N + 1 unit amplitudes are, if any. Along its axis ⟨J²⟩ is largest."""
-        images = spins.spin_matrices(len(state) - 1) @ state
+        images = spin.spin_images(state)
         axis = np.linalg.eigh((images.conj() @ images.T).real)[1][:, -1]
         axis = axis * np.sign(axis[abs(axis).argmax()])
-        amplitudes = spins.amplitudes_along(state, axis)
+        amplitudes = spin.amplitudes_along(state, axis)
         distance = float(np.linalg.norm(amplitudes[1:-1]))
         if distance > _NEARLY_CAT:
             return None
@@ -86,8 +86,8 @@ class SymmetricBasis:
     @property
     def rotations(self) -> Array:
         """(N, 3, 3): what each party's unitary does to the Bloch sphere."""
-        turned = self.unitaries[:, None] @ spins.PAULI_MATRICES @ self.unitaries[:, None].conj().mT
-        return np.einsum("aij,pbji->pab", spins.PAULI_MATRICES, turned).real / 2
+        turned = self.unitaries[:, None] @ spin.PAULI_MATRICES @ self.unitaries[:, None].conj().mT
+        return np.einsum("aij,pbji->pab", spin.PAULI_MATRICES, turned).real / 2
 
     @cached_property
     def cat(self) -> CatState | None:
@@ -98,8 +98,8 @@ class SymmetricBasis:
         """Whether the state is GHZ, or W along the axis of its mean spin."""
         if self.cat:
             return bool(np.ptp(abs(self.cat.amplitudes)) <= _NEARLY_CAT)
-        mean = (spins.spin_matrices(len(self.state) - 1) @ self.state @ self.state.conj()).real
-        others = np.delete(spins.amplitudes_along(self.state, mean), 1)
+        mean = (spin.spin_images(self.state) @ self.state.conj()).real
+        others = np.delete(spin.amplitudes_along(self.state, mean), 1)
         return bool(np.linalg.norm(others) <= _NEARLY_CAT)
 
 
@@ -141,7 +141,7 @@ class PureTarget:
         if isinstance(kets, Kets) and len(kets.labels) == 2 and np.ptp(kets.labels, axis=0).all():
             state = np.zeros(pure.parties + 1, complex)  # GHZ with flipped qubits, of any size.
             state[[0, -1]] = unit(kets.amplitudes)
-            flips = np.array([np.eye(2), spins.PAULI_MATRICES[0]])[kets.labels[0]]
+            flips = np.array([np.eye(2), spin.PAULI_MATRICES[0]])[kets.labels[0]]
             return SymmetricBasis(state, flips, 0.0)
         for tol in (pure.tol, NEARLY_SYMMETRIC):
             form = find_form(pure.tensor, tol, unitary_only=True)
@@ -162,7 +162,7 @@ class PureTarget:
         left, _, right = np.linalg.svd(np.einsum("spa,sb->pab", axes, axes[:, 0]))
         left[..., -1] *= np.linalg.det(left @ right)[:, None]
         quaternions = Rotation.from_matrix(left @ right).as_quat()  # x, y, z, and the real part.
-        units = np.concatenate([-1j * spins.PAULI_MATRICES, [np.eye(2)]])
+        units = np.concatenate([-1j * spin.PAULI_MATRICES, [np.eye(2)]])
         return SymmetricBasis.under(self.pure.tensor, np.tensordot(quaternions, units, 1))
 
     @cached_property

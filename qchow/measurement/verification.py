@@ -13,7 +13,6 @@ from qchow.analysis.mixed import Mixed
 from qchow.analysis.pure import Pure, read_pure
 from qchow.analysis.report import UNKNOWN_ERROR
 from qchow.errors import InvalidStateError
-from qchow.measurement import spins
 from qchow.measurement.estimation import estimate_fidelity
 from qchow.measurement.targets import PureTarget, stated_parties
 from qchow.messages import Advice, Message
@@ -22,7 +21,7 @@ from qchow.reading.kets import Kets
 from qchow.reading.parsed import ParsedInput
 from qchow.results.collective import CollectiveState
 from qchow.results.counts import Counts
-from qchow.tensor import basis
+from qchow.tensor import basis, spin
 from qchow.tensor.basis import Array
 from qchow.tensor.tolerances import ROUNDOFF
 
@@ -221,7 +220,7 @@ def _collective_overlap(state: CollectiveState, target: Pure) -> _Overlap:
     if target.asymmetry <= ROUNDOFF or len(state.blocks) == 1:
         parts = [_symmetric_part(target)[:, None]]
     else:
-        parts = spins.total_spin_parts(target.tensor)
+        parts = spin.total_spin_parts(target.tensor)
     pairs = zip(state.blocks, parts, strict=False)
     fidelity = sum(np.vdot(part, block @ part).real / part.shape[1] for block, part in pairs)
     least = min(np.linalg.eigvalsh(block)[0] for block in state.blocks)

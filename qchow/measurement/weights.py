@@ -22,9 +22,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from qchow.errors import require_memory
-from qchow.measurement import spins
+from qchow.measurement.multipoles import gram_polynomials, multipoles, spherical_harmonics
 from qchow.measurement.targets import CatState
 from qchow.results.counts import SAME_AXIS
+from qchow.tensor import spin
 from qchow.tensor.basis import Array
 
 _RANK_CUT = 1e-7  # A singular value below this share of the equations' scale counts as zero.
@@ -117,10 +118,10 @@ class CollectiveEquations:
             f"The weights for {count} settings of {size - 1} qubits",
             "Use fewer.",
         )
-        self.probabilities = abs(spins.amplitudes_along(state, directions)) ** 2
+        self.probabilities = abs(spin.amplitudes_along(state, directions)) ** 2
         self.white_noise = np.array([math.comb(size - 1, k) / 2 ** (size - 1) for k in range(size)])
-        self._gram = spins.gram_polynomials(size - 1)
-        self._harmonics = spins.spherical_harmonics(size - 1, directions)
+        self._gram = gram_polynomials(size - 1)
+        self._harmonics = spherical_harmonics(size - 1, directions)
         for harmonics in self._harmonics:
             harmonics *= np.sqrt(shots)[:, None]
         self._right_sides = _right_sides(state)
@@ -172,7 +173,7 @@ def _right_sides(state: Array) -> list[Array]:
     logarithms = np.concatenate([[0], np.cumsum(np.log(steps) / 2)])
     return [
         np.outer(moments, np.exp(logarithms[rank::2] - logarithms[rank]))
-        for rank, moments in enumerate(spins.multipoles(state))
+        for rank, moments in enumerate(multipoles(state))
     ]
 
 
@@ -248,7 +249,7 @@ def _tensor_products(axes: Array, scales: Array, is_pauli: bool) -> Any:
 
 def _pauli_expectations(tensor: Array) -> Array:
     """The expectations of all products of 1, X, Y and Z, in the shape (4,) * N."""
-    matrices, values = np.concatenate([[np.eye(2)], spins.PAULI_MATRICES]), tensor.conj()
+    matrices, values = np.concatenate([[np.eye(2)], spin.PAULI_MATRICES]), tensor.conj()
     values = np.multiply.outer(values, tensor)
     for left in range(tensor.ndim, 0, -1):  # The next party's bra is axis 0, and its ket `left`.
         values = np.tensordot(values, matrices, ((0, left), (1, 2)))
@@ -257,7 +258,7 @@ def _pauli_expectations(tensor: Array) -> Array:
 
 def _local_probabilities(tensor: Array, axes: Array) -> Array:
     """(settings, 2^N), with party 0 as the leading digit."""
-    bras = np.stack([spins.amplitudes_along(ket, axes) for ket in np.eye(2)], axis=-1)
+    bras = np.stack([spin.amplitudes_along(ket, axes) for ket in np.eye(2)], axis=-1)
     amplitudes = tensor.reshape(1, 2, -1)
     for party in range(tensor.ndim):  # Each step measures the first qubit, and puts it last.
         amplitudes = (bras[:, party] @ amplitudes).mT.reshape(len(axes), 2, -1)

@@ -25,7 +25,7 @@ from benchmarks.verification import (
     trials,
 )
 from qchow import Counts, InvalidStateError, SymmetricState, states, verify
-from qchow.measurement.spins import amplitudes_along
+from qchow.tensor.spin import amplitudes_along
 
 
 def pauli_axes(strings):

@@ -1,69 +1,12 @@
-"""Symmetric states of N qubits as one spin N/2, whose basis state k has k ones and m = N/2 − k."""
+"""A symmetric state of qubits by its multipoles, which measurements along one axis reveal."""
 
 from __future__ import annotations
-
-from functools import lru_cache
 
 import numpy as np
 
 from qchow.tensor.basis import Array
 from qchow.tensor.bloch import spherical_angles, unit_vectors
-
-PAULI_MATRICES = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-
-
-def spin_matrices(parties: int) -> Array:
-    """Jx, Jy and Jz, in the shape (3, N + 1, N + 1)."""
-    ones = np.arange(parties + 1)
-    raising = np.diag(np.sqrt(ones[1:] * (parties - ones[:-1])), 1)
-    return np.array(
-        [(raising + raising.T) / 2, (raising - raising.T) / 2j, np.diag(parties / 2 - ones)]
-    )
-
-
-def amplitudes_along(state: Array, directions: Array) -> Array:
-    """exp(iθ Jy) exp(iφ Jz) ψ: the amplitudes for k ones when all qubits are measured along (θ, φ).
-
-    Args:
-        state: N + 1 amplitudes.
-        directions: (..., 3).
-
-    Returns:
-        Shape (..., N + 1).
-
-    >>> amplitudes_along(np.array([1, 2**0.5, 1]) / 2, np.array([1, 0, 0])).real.round(9) + 0
-    array([1., 0., 0.])
-    """
-    polar, azimuth = spherical_angles(directions)
-    values, vectors = _y_eigensystem(len(state) - 1)
-    turned = state * np.exp(-1j * azimuth[..., None] * values)  # The values rise, and m falls.
-    return (turned @ vectors.conj() * np.exp(1j * polar[..., None] * values)) @ vectors.T
-
-
-@lru_cache(maxsize=1)
-def _y_eigensystem(parties: int) -> tuple[Array, Array]:
-    return np.arange(parties + 1) - parties / 2, np.linalg.eigh(spin_matrices(parties)[1])[1]
-
-
-def total_spin_parts(tensor: Array) -> list[Array]:
-    """The Schur transform of any N qubits, by coupling one after another (Clebsch–Gordan).
-
-    Returns:
-        For total spin j = N/2, N/2 − 1, …, a matrix with a row for each m from +j down, and a
-        column for each way in which the qubits add up to j.
-    """
-    parts = {0: tensor.reshape(1, -1, 1)}  # By 2j: m, the qubits that are left, and the way.
-    for _ in range(tensor.ndim):
-        coupled: dict[int, list[Array]] = {}
-        for twice, part in parts.items():
-            zero, one = np.split(part, 2, axis=1)
-            zero, one = np.concatenate([zero, 0 * zero[:1]]), np.concatenate([0 * one[:1], one])
-            sine = np.sqrt(np.arange(twice + 2) / (twice + 1))[:, None, None]
-            coupled.setdefault(twice + 1, []).append(sine[::-1] * zero + sine * one)
-            if twice:
-                coupled.setdefault(twice - 1, []).append((sine * zero - sine[::-1] * one)[1:-1])
-        parts = {twice: np.concatenate(ways, axis=2) for twice, ways in coupled.items()}
-    return [parts[twice][:, 0] for twice in sorted(parts, reverse=True)]
+from qchow.tensor.spin import amplitudes_along
 
 
 def gram_polynomials(parties: int) -> Array:
