@@ -26,18 +26,18 @@ import numpy as np
 from qchow.chow import bounds, pencil
 from qchow.chow.binary_forms import annihilator, w_factors, zeros
 from qchow.chow.blocks import by_size, congruent, diagonal_blocks
+from qchow.chow.candidates import Method
 from qchow.chow.canonical import CanonicalTerms, canonical_terms
 from qchow.chow.goal import Goal, close_powers
 from qchow.chow.levenberg_marquardt import step_on_source
+from qchow.chow.selection import Solution
 from qchow.chow.simplify import may_simplify, starting_points
 from qchow.chow.sketch import FITTED_SLICES, NEGLIGIBLE_RESIDUAL, Sketch
-from qchow.messages import Message, Option
 from qchow.tensor import basis, products
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Fit, Pattern, Piece, Tensor
 from qchow.tensor.linalg import descend, gaussian, lengths, unit
-from qchow.tensor.storage import LOAD_IT, Source
-from qchow.tensor.symmetry import asymmetry_error
+from qchow.tensor.storage import Source
 from qchow.tensor.tolerances import NEAR, ROUNDOFF, TIGHT, TINY
 
 _PENCIL_ATTEMPTS = 3  # The first nearly always suffices.
@@ -55,33 +55,6 @@ _HESSIAN_POINTS = 12  # Of so many random points, each block takes the four fart
 BlockSolver: TypeAlias = Callable[[list[Fit], list[Piece], float], tuple[Fit, bool] | None]
 
 
-@dataclass(frozen=True)
-class DirectSum:
-    """Terms for a source over its `norm`, and what is proved about them.
-
-    Attributes:
-        asymmetry: An estimate of the source's, or 0 if the residual is only rounding.
-        split: Whether the tensor spans more than two levels, so that it took a pencil.
-        searched: Whether some block took a search.
-    """
-
-    terms: CanonicalTerms
-    norm: float
-    residual: float
-    lower_bound: int
-    unique: bool
-    asymmetry: float
-    split: bool
-    searched: bool
-
-
-class DirectSumOutcome(NamedTuple):
-    """The final `answer`; or else a `start` that needs only polishing; or neither."""
-
-    answer: DirectSum | None = None
-    start: Fit | None = None
-
-
 class _SliceFit(NamedTuple):
     """Terms for the sketch's slices, their canonical form, and its estimated residual."""
 
@@ -97,38 +70,31 @@ class _SliceFit(NamedTuple):
 
 
 def decompose_direct_sum(
-    source: Source, goal: Goal, tol: float, symmetrize: bool, solve_blocks: BlockSolver
-) -> DirectSumOutcome:
-    """Decompose a three-party tensor to a relative residual of `tol`, if it is a direct sum.
+    sketch: Sketch, symmetrize: bool, solve_blocks: BlockSolver
+) -> Solution | Fit | None:
+    """Decompose a sketched tensor to its tolerance, if it is a direct sum.
 
     Args:
-        solve_blocks: For blocks that are no single term, or whose kind `goal` does not allow.
+        solve_blocks: For blocks that are no single term, or whose kind the goal does not allow.
 
     Returns:
-        An answer within `tol`, a start for other methods, or neither. No other method applies to
-        a source that is not resident, so its answer is the closest found, even beyond `tol`.
-
-    Raises:
-        AsymmetryError: If a source that is not resident fails for being asymmetric.
+        The answer; or terms that the other methods need only polish; or None. A source that is
+        not resident cannot be left to those, so its answer is the closest found, even beyond `tol`.
     """
-    sketch = Sketch(source, goal, tol)
     found = _best_of_pencils(sketch, solve_blocks)
-    if found is not None and _needs_polish(sketch, found.residual):
+    if found is None:
+        return None
+    if _needs_polish(sketch, found.residual):
         found = _polished(sketch, found)
-
-    if not source.resident:
-        answer = None if found is None else _certified(sketch, found)
-        if (answer is None or answer.residual > tol) and sketch.asymmetry() > tol:
-            remedy = Message(LOAD_IT, " and pass ", Option("symmetrize", True))
-            raise asymmetry_error(f"about {sketch.asymmetry():.1e} or more", tol, remedy)
-        return DirectSumOutcome(answer)
-    if found is not None and _is_final(sketch, found, symmetrize):
+    if not sketch.source.resident:
+        return _certified(sketch, found)
+    if _is_final(sketch, found, symmetrize):
         answer = _certified(sketch, found)
-        if answer.residual <= tol:
-            return DirectSumOutcome(answer)
-    if found is not None and goal.into == "chow" and found.residual < NEAR:
-        return DirectSumOutcome(start=found.fit.scaled(sketch.phase))
-    return DirectSumOutcome()
+        if answer.residual <= sketch.tol:
+            return answer
+    if sketch.goal.into == "chow" and found.residual < NEAR:
+        return found.fit.scaled(sketch.phase)
+    return None
 
 
 def _best_of_pencils(sketch: Sketch, solve_blocks: BlockSolver) -> _SliceFit | None:
@@ -252,7 +218,7 @@ def _is_final(sketch: Sketch, found: _SliceFit, symmetrize: bool) -> bool:
     return not may_simplify(fit, goal, tol)
 
 
-def _certified(sketch: Sketch, found: _SliceFit) -> DirectSum:
+def _certified(sketch: Sketch, found: _SliceFit) -> Solution:
     """The terms with a residual that can be relied on, a lower bound, and their uniqueness."""
     fit, terms, goal, tol = found.fit, found.terms, sketch.goal, sketch.tol
     residual = sketch.reliable_residual(terms.fit, found.residual)
@@ -263,8 +229,10 @@ def _certified(sketch: Sketch, found: _SliceFit) -> DirectSum:
     bound = bounds.near_fit(fit, goal, radius, rank, len(terms.kinds))
     unique = residual <= tol and bounds.is_unique(fit, goal, rank)
     asymmetry = sketch.asymmetry() if residual > sketch.rounding else 0.0
-    split = sketch.space.rank > 2
-    return DirectSum(terms, sketch.norm, residual, bound, unique, asymmetry, split, found.searched)
+    method = Method.PENCIL if sketch.space.rank > 2 else Method.FACTORISATION
+    if found.searched:
+        method |= Method.SEARCH
+    return Solution(terms, sketch.norm, residual, bound, unique, method, asymmetry)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,6 @@ from qchow.chow import bounds
 from qchow.chow.candidates import Candidate, Candidates, Method
 from qchow.chow.canonical import CanonicalTerms, canonical_terms
 from qchow.chow.constructions import sylvester
-from qchow.chow.direct_sum import DirectSum
 from qchow.chow.goal import Goal, blows_up
 from qchow.chow.majorana.uncertainty import point_uncertainty
 from qchow.chow.search.tuning import TUNING
@@ -64,14 +63,6 @@ class Solution:
     coherent_states: int | None = None
     restarted: bool = False
 
-    @staticmethod
-    def of_direct_sum(answer: DirectSum) -> Solution:
-        method = Method.PENCIL if answer.split else Method.FACTORISATION
-        if answer.searched:
-            method |= Method.SEARCH
-        claims = answer.residual, answer.lower_bound, answer.unique
-        return Solution(answer.terms, answer.norm, *claims, method, answer.asymmetry)
-
 
 @dataclass(frozen=True)
 class Selection:
@@ -80,14 +71,14 @@ class Selection:
     Attributes:
         phase: The global phase that was taken out of the input for real terms.
         asymmetry: That of the input before any symmetrizing.
-        lost: The part of the input that no terms can fit, being asymmetric or imaginary.
+        unfit: The part of the input that no terms can fit, being asymmetric or imaginary.
     """
 
     found: Candidates
     input: Packed
     phase: complex
     asymmetry: float
-    lost: float
+    unfit: float
 
     @staticmethod
     def of(source: Source, goal: Goal, tol: float, symmetrize: bool) -> Selection:
@@ -97,10 +88,10 @@ class Selection:
         goal.report("contracting", 0.5)
         packed, tensor, phase = prepared(given, goal.real, tol, symmetrize)
         imaginary = float(lengths(packed.tensor.packed - phase * tensor.packed))
-        lost = math.hypot(packed.asymmetry, imaginary)
+        unfit = math.hypot(packed.asymmetry, imaginary)
         # What is left of the tolerance for the terms, but never less than rounding.
-        slack = max(math.sqrt(max(tol**2 - lost**2, 0.0)), ROUNDOFF)
-        return Selection(Candidates(tensor, goal, slack), packed, phase, given.asymmetry, lost)
+        slack = max(math.sqrt(max(tol**2 - unfit**2 - packed.lost**2, 0.0)), ROUNDOFF)
+        return Selection(Candidates(tensor, goal, slack), packed, phase, given.asymmetry, unfit)
 
     def within(self, tol: float, most: float) -> Solution | None:
         """The best fit of at most so many terms that is within `tol` once it is finished."""
@@ -141,15 +132,17 @@ class Selection:
 
     def _solution(self, candidate: Candidate, tol: float | None) -> Solution:
         found, given = self.found, self.input
-        terms = canonical_terms(
-            candidate.fit, found.goal, self._best_scale(candidate), tol or found.tol
-        )
-        residual = math.hypot(given.tensor.distance(terms.fit), given.asymmetry)
+        fit, scale = given.outward(candidate.fit), self._best_scale(candidate)
+        terms = canonical_terms(fit, found.goal, scale, tol or found.tol)
+        misfit = given.tensor.distance(given.inward(terms.fit))
+        residual = math.hypot(misfit, given.asymmetry, given.lost)
         tol = tol or residual
         # Claims must hold for everything within `tol`, so rounding counts against them.
-        slack = math.sqrt(max(0.0, (tol + ROUNDOFF) ** 2 - self.lost**2))
+        # Other terms might fit what a core has lost, so that is not taken off.
+        slack = math.sqrt(max(0.0, (tol + ROUNDOFF) ** 2 - self.unfit**2))
         bound = self._lower_bound(candidate, slack, reached=residual <= tol)
-        moves = point_uncertainty(given.tensor, terms, tol) if found.goal.into == "chow" else ()
+        has_points = found.goal.into == "chow" and given.span is None
+        moves = point_uncertainty(given.tensor, terms, tol) if has_points else ()
         unique = residual <= tol and not moves and self._is_unique(candidate, slack)
         return Solution(
             terms,
@@ -164,7 +157,7 @@ class Selection:
 
     def _best_scale(self, candidate: Candidate) -> complex:
         """The factor that brings a sum closest to the input, so that fidelity = 1 − residual²."""
-        if candidate.distance**2 + self.lost**2 < EPSILON:
+        if candidate.distance**2 + self.unfit**2 < EPSILON:
             return self.phase
         total = candidate.fit.packed()
         overlap = complex(np.vdot(total, self.input.tensor.packed))
@@ -193,7 +186,7 @@ class Selection:
     def _coherent(self, solution: Solution, tol: float) -> int | None:
         """How few product states make a qubit state that is shown as one term of no named kind."""
         tensor = self.found.tensor
-        if tensor.levels != 2 or solution.terms.kinds != ("symmetrized",):
+        if solution.terms.fit.factors.shape[-1] != 2 or solution.terms.kinds != ("symmetrized",):
             return None
         most = min(_MOST_COHERENT, tensor.order // 2)
         fit = next(sylvester(tensor, self.found.goal, most, tol), None)
@@ -215,8 +208,8 @@ class Selection:
                 limit = picks[-1].cost
         return tuple(
             NearMiss(
-                canonical_terms(each.fit, found.goal, self.phase),
-                math.hypot(each.distance, self.lost),
+                canonical_terms(self.input.outward(each.fit), found.goal, self.phase),
+                math.hypot(each.distance, self.unfit, self.input.lost),
                 each.method == Method.SEARCH,
             )
             for each in picks[-2:]

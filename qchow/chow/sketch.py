@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +31,7 @@ NEGLIGIBLE_RESIDUAL = 1e-10
 _ACCURATE_LEVELS, _ACCURATE_RESIDUAL = 24, 1e-12
 _ROUNDING_PER_ENTRY = 4e-17  # Rounding leaves the terms of an exact sum less than this times n³.
 
-_NOISE_GAP = 100  # Between two singular values, the least ratio that parts the terms from noise.
+NOISE_GAP = 100  # Between two singular values, the least ratio that parts the terms from noise.
 _NEARBY_RANK = 30  # A lower rank within this many tolerances is worth a look, where that is quick.
 # A pencil's errors grow like the cube of the basis's condition number, but only like the square
 # after whitening. That pays once a singular value is this far below their root mean square.
@@ -52,7 +52,7 @@ class _Estimator(NamedTuple):
     margin: float
 
 
-_ROUGH = _Estimator(probes=3, columns=12, margin=100)  # Read in the same pass as the fitted slices.
+ROUGH = _Estimator(probes=3, columns=12, margin=100)  # Read in the same pass as the fitted slices.
 _SHARP = _Estimator(probes=32, columns=96, margin=3)  # Off by a factor 2 with a chance under 1e-4.
 
 
@@ -64,7 +64,6 @@ class Sketch:
         phase: The global phase that is taken out of the source for real terms.
         probes: (m, n) orthonormal rows.
         slices: The (m, n, n) contractions with them of the source over its norm and phase.
-        space: The subspace that the slices use.
         small: Whether there are so few levels that every method is quick.
         rounding: The residual that an exact sum may have.
         exact: The same, but at most `tol`.
@@ -77,7 +76,7 @@ class Sketch:
         self.exact = min(tol, self.rounding)
         self._estimates = not self.small and not isinstance(source, Packed)
         count = min(levels, FITTED_SLICES)
-        probes = self._probes(count + _ROUGH.probes if self._estimates else count)
+        probes = self._probes(count + ROUGH.probes if self._estimates else count)
         slices, self.norm = source.contract(probes, partial(goal.report, "contracting"))
         self.probes, self.slices = probes[:count], slices[:count]
         self._spare_probes, self._spare_slices = probes[count:], slices[count:]
@@ -85,7 +84,22 @@ class Sketch:
         if goal.real and not source.real:
             self.phase = real_phase(self.slices)
             self.slices = (self.slices / self.phase).real.copy()
-        self.space = ConciseSpace.of(self.slices, tol, self.small)
+
+    @cached_property
+    def gram(self) -> Array:
+        """One party's density matrix in the `slices`."""
+        stacked = self.slices.reshape(-1, self.source.levels)
+        return stacked.T @ stacked.conj()
+
+    @cached_property
+    def space(self) -> ConciseSpace:
+        """The subspace that the slices use."""
+        return ConciseSpace.of(self.slices, self.gram, self.tol, self.small)
+
+    def sliced(self, probes: Array, stage: str) -> Array:
+        """Like `slices`, along other probes. It takes another pass."""
+        slices, _ = self.source.contract(probes, partial(self.goal.report, stage))
+        return (slices / self.phase).real if self.goal.real and not self.source.real else slices
 
     def _probes(self, count: int) -> Array:
         if self.source.levels == 2:  # No pencil is needed, so exact entries may stay exact.
@@ -97,12 +111,12 @@ class Sketch:
         """‖source / norm − fit‖, from the spare slices unless it is cheap to measure."""
         if not self._estimates:
             return self._measured(fit)
-        return self._estimated(fit, self._spare_probes, self._spare_slices, _ROUGH)
+        return self._estimated(fit, self._spare_probes, self._spare_slices, ROUGH)
 
     def reliable_residual(self, fit: Fit, rough: float) -> float:
         """The residual, known well enough to report it and to compare it with `tol`."""
         rounding = min(_ROUNDING_PER_ENTRY * self.source.levels**3, NEGLIGIBLE_RESIDUAL)
-        if not self._estimates or rough <= min(rounding, self.tol / _ROUGH.margin):
+        if not self._estimates or rough <= min(rounding, self.tol / ROUGH.margin):
             return rough
         probes = self._probes(_SHARP.probes)
         slices, _ = self.source.contract(probes, partial(self.goal.report, "checking"))
@@ -148,23 +162,21 @@ class ConciseSpace(NamedTuple):
     spectrum: Spectrum | None = None
 
     @staticmethod
-    def of(slices: Array, tol: float, small: bool) -> ConciseSpace:
+    def of(slices: Array, gram: Array, tol: float, small: bool) -> ConciseSpace:
         """From (m, n, n) slices, whose singular values bound the flattening's own from below."""
         count, levels, _ = slices.shape
         clearance = _NEARBY_RANK * tol if small else tol
         if levels == 2:
             clearance = max(clearance, NEAR)
-        stacked = slices.reshape(-1, levels)
-        gram = stacked.T @ stacked.conj()
         least_square = clearance**2 + gram.trace().real / levels / _WHITENING_CONDITION**2
         with suppress(np.linalg.LinAlgError):  # Cholesky's method is the cheapest test of rank.
             root = np.linalg.cholesky(gram - least_square * np.eye(levels))
             return ConciseSpace(levels, levels, True, root)
 
-        span, values = column_space(stacked.T, gram)
+        span, values = column_space(slices.reshape(-1, levels).T, gram)
         likely = values * np.sqrt(levels / count)  # Those of the whole flattening.
         needed = rank_within(likely, tol)
-        gaps = np.flatnonzero(values[needed - 1 : -1] > _NOISE_GAP * values[needed:])
+        gaps = np.flatnonzero(values[needed - 1 : -1] > NOISE_GAP * values[needed:])
         used = needed + int(gaps[0]) if len(gaps) else levels
         is_clear = bool(likely[used - 1] > clearance)
         spectrum = Spectrum(span[:, :used], np.maximum(values[:used], ROUNDOFF))

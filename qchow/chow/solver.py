@@ -1,22 +1,27 @@
 """From a tensor to a checked answer. `_run_stages` shows the whole decision.
 
-Three parties first try `direct_sum`, the paper's pencil on a few slices. All else is packed on the
-occupation basis and goes through the stages, and `selection` picks and certifies the answer.
+Three parties first try `direct_sum`, the paper's pencil on a few slices, and `compression` makes a
+small core of a large state. All else is packed on the occupation basis. A core or a packed state
+goes through the stages, and `selection` picks and certifies the answer.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from typing import NamedTuple
 
 from qchow.chow import constructions, structure, takagi, three_qubits
 from qchow.chow.candidates import Candidates, Method
+from qchow.chow.compression import Compression, Core
 from qchow.chow.direct_sum import decompose_direct_sum
 from qchow.chow.goal import Goal
 from qchow.chow.search import continuation, greedy, multistart
 from qchow.chow.search.tuning import TUNING
 from qchow.chow.selection import Selection, Solution
+from qchow.chow.sketch import Sketch
 from qchow.chow.subspace import is_smooth, looks_random, restricted
 from qchow.errors import DecompositionError, TooLargeError
 from qchow.messages import Message, Option
@@ -24,6 +29,7 @@ from qchow.tensor import cost
 from qchow.tensor.fit import Fit, Piece, Tensor
 from qchow.tensor.linalg import rank_within
 from qchow.tensor.storage import LOAD_IT, Source
+from qchow.tensor.symmetry import asymmetry_error
 from qchow.tensor.threads import one_thread
 from qchow.tensor.tolerances import ROUNDOFF, TIGHT
 
@@ -102,12 +108,18 @@ def solve(source: Source, goal: Goal, tol: float, symmetrize: bool = False) -> S
         InvalidStateError: If it is zero, not finite, not symmetric, or not real when it must be.
         DecompositionError: If no fit at all was found.
     """
-    with _threads(source, goal):
-        answer = _solution_or_selection(source, goal, tol, symmetrize)
-        if isinstance(answer, Solution):
-            return answer
-        most = goal.max_terms or math.inf
-        return answer.within(tol, most) or answer.closest(most, tol)
+    most = goal.max_terms or math.inf
+    # With a limit on the terms, the closest fit is wanted even if it is beyond the tolerance.
+    for way in _ways(source, goal, tol, symmetrize, most_lost=1.0 if goal.max_terms else tol):
+        if isinstance(way, Solution):
+            return way
+        if goal.max_terms or way.suffices_for(tol):
+            with _threads(way.source, goal):
+                selection = _all_stages(way, goal, tol, symmetrize)
+                solution = selection.within(tol, most) or selection.closest(most, tol)
+            if way.suffices_for(max(tol, solution.residual)):
+                return solution
+    raise AssertionError("The last way suffices for any error.")
 
 
 def approximate(
@@ -118,18 +130,21 @@ def approximate(
     Errors are those of `solve`.
     """
     goal = replace(goal, min_terms=counts[0], max_terms=counts[-1])
-    with _threads(source, goal):
-        answer = _solution_or_selection(source, goal, tol, symmetrize)
-        exact = answer if isinstance(answer, Solution) else answer.within(tol, counts[-1])
-        if exact is None:
-            assert isinstance(answer, Selection)
-            return answer.closest_each(counts)
+    for way in _ways(source, goal, tol, symmetrize):
+        if isinstance(way, Solution):
+            exact = way
+            break
+        with _threads(way.source, goal):
+            selection = _all_stages(way, goal, tol, symmetrize)
+            if within := selection.within(tol, counts[-1]):
+                exact = within
+                break
+            solutions = selection.closest_each(counts)
+        if way.suffices_for(solutions[-1].residual):
+            return solutions
     fewer = range(counts[0], len(exact.terms.kinds))
     if not fewer:
         return [exact]
-    if not source.resident and source.order == 3:
-        need = "Approximations need the whole state in memory. If it fits, "
-        raise DecompositionError(Message(need, LOAD_IT, " and try again."))
     # The stages stopped at the exact sum, so the shorter ones have yet to be looked for.
     shorter = approximate(source, goal, tol, symmetrize, fewer)
     return shorter if shorter[-1].residual <= tol else [*shorter, exact]
@@ -150,42 +165,74 @@ def refit(
     terms take the places of those that they are most like.
     """
     goal = replace(goal, min_terms=terms, max_terms=terms)
-    with _threads(source, goal):
-        selection = Selection.of(source, goal, tol, symmetrize)
-        refitted, in_doubt = continuation.refit(selection.found, start, residual, terms)
-        solution = selection.closest(terms)
+    for way in _ways(source, goal, tol, symmetrize, exact_path=False):
+        assert not isinstance(way, Solution)
+        with _threads(way.source, goal):
+            selection = Selection.of(way.source, goal, tol, symmetrize)
+            inner = selection.input.inward(start)
+            refitted, in_doubt = continuation.refit(selection.found, inner, residual, terms)
+            solution = selection.closest(terms)
+        if way.suffices_for(max(tol, solution.residual)):
+            break
     if in_doubt:
         (fresh,) = approximate(source, goal, tol, symmetrize, range(terms, terms + 1))
         if fresh.residual < max(tol, solution.residual / TUNING.restart_gain):
             solution = replace(fresh, restarted=solution.residual > TIGHT)
-    return replace(solution, terms=continuation.in_places(solution.terms, refitted))
+    in_places = continuation.in_places(solution.terms, selection.input.outward(refitted))
+    return replace(solution, terms=in_places)
 
 
-def _solution_or_selection(
-    source: Source, goal: Goal, tol: float, symmetrize: bool
-) -> Solution | Selection:
-    start = None
-    if source.order == 3 and not _three_qubits(source, goal):
-        solution, start = _direct_sum(source, goal, tol, symmetrize)
-        if solution is not None:
-            return solution
-    return _all_stages(source, goal, tol, symmetrize, start)
+class _Whole(NamedTuple):
+    """A source as it is, with any terms from the pencil that need only polishing."""
+
+    source: Source
+    start: Fit | None = None
+
+    def suffices_for(self, error: float) -> bool:
+        return True
 
 
-def _all_stages(
-    source: Source, goal: Goal, tol: float, symmetrize: bool, start: Fit | None
-) -> Selection:
-    selection = Selection.of(source, goal, tol, symmetrize)
-    start = start and start.scaled(1 / selection.phase)
+def _ways(
+    source: Source,
+    goal: Goal,
+    tol: float,
+    symmetrize: bool,
+    most_lost: float = 1.0,
+    exact_path: bool = True,
+) -> Iterator[Solution | Core | _Whole]:
+    """The final answer of the exact path, or ever more of the source for the stages to work on."""
+    if source.order != 3 or _three_qubits(source, goal):
+        yield _Whole(source)
+        return
+    with _threads(source, goal):
+        sketch = Sketch(source, goal, tol)
+    compression = Compression(sketch, symmetrize)
+    cores = compression.cores(most_lost)
+    if compression.fades:  # The pencil would only waste time.
+        yield from cores
+    with _threads(source, goal):
+        outcome = _direct_sum(sketch, symmetrize) if exact_path else None
+    solution = outcome if isinstance(outcome, Solution) else None
+    most = goal.max_terms or math.inf
+    if solution and solution.residual <= tol and len(solution.terms.kinds) <= most:
+        yield solution
+    yield from cores
+    if not source.resident:
+        raise _not_in_memory(sketch, symmetrize, solution)
+    yield _Whole(source, outcome if isinstance(outcome, Fit) else None)
+
+
+def _all_stages(way: Core | _Whole, goal: Goal, tol: float, symmetrize: bool) -> Selection:
+    selection = Selection.of(way.source, goal, tol, symmetrize)
+    start = way.start.scaled(1 / selection.phase) if isinstance(way, _Whole) and way.start else None
     return replace(
         selection, found=candidates(selection.found.tensor, goal, selection.found.tol, start)
     )
 
 
-def _direct_sum(
-    source: Source, goal: Goal, tol: float, symmetrize: bool
-) -> tuple[Solution | None, Fit | None]:
-    """The final solution; or else a start that needs only polishing; or neither."""
+def _direct_sum(sketch: Sketch, symmetrize: bool) -> Solution | Fit | None:
+    """`decompose_direct_sum`, with the stages for its blocks."""
+    goal, tol = sketch.goal, sketch.tol
 
     def solve_blocks(fits: list[Fit], pieces: list[Piece], error: float) -> tuple[Fit, bool] | None:
         if fits and goal.into != "chow":
@@ -198,27 +245,32 @@ def _direct_sum(
         answer = structure.solve_blocks(pieces, goal, tol, error, candidates)
         return answer and (Fit.join([*fits, answer[0]]), answer[1])
 
-    answer, start = decompose_direct_sum(source, goal, tol, symmetrize, solve_blocks)
-    solution = None if answer is None else Solution.of_direct_sum(answer)
-    if not source.resident and (solution is None or solution.residual > tol):
-        message = Message(
-            "The exact path found no sum of terms on independent subspaces within ",
-            Option("tol", float(tol)),
-            ". Noisier and other states need the whole tensor in memory, and this one was not "
-            "loaded. If it fits, ",
-            LOAD_IT,
-            " and try again.",
-        )
-        raise DecompositionError(message, solution)
-    unproved = solution is not None and solution.lower_bound < len(solution.terms.kinds)
-    if (
-        solution
-        and unproved
-        and source.resident
-        and _may_mix(solution.terms.fit, goal, tol <= TIGHT)
-    ):
-        return None, None
-    return solution, start
+    outcome = decompose_direct_sum(sketch, symmetrize, solve_blocks)
+    if isinstance(outcome, Solution) and sketch.source.resident:
+        unproved = outcome.lower_bound < len(outcome.terms.kinds)
+        if unproved and _may_mix(outcome.terms.fit, goal, tol <= TIGHT):
+            return None
+    return outcome
+
+
+def _not_in_memory(sketch: Sketch, symmetrize: bool, closest: Solution | None) -> Exception:
+    """Why a source that is not resident is refused, when neither pencil nor core has served."""
+    tol, most = sketch.tol, sketch.goal.max_terms
+    if not symmetrize and sketch.asymmetry() > tol:
+        remedy = Message("pass ", Option("symmetrize", True))
+        return asymmetry_error(f"about {sketch.asymmetry():.1e} or more", tol, remedy)
+    limit = Message(" with ", Option("max_terms", most)) if most else Message()
+    message = Message(
+        "The exact path found no sum of terms on independent subspaces",
+        limit,
+        " within ",
+        Option("tol", float(tol)),
+        ", and the state does not compress to half of its levels. Other methods need the whole "
+        "tensor in memory, and this one was not loaded. If it fits, ",
+        LOAD_IT,
+        " and try again.",
+    )
+    return DecompositionError(message, closest)
 
 
 def _closed_forms(found: Candidates) -> None:

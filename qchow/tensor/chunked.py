@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any
 
@@ -13,6 +14,8 @@ from qchow.tensor import storage
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import as_double, divided
 from qchow.tensor.storage import Dense, Measure, Progress, Sums, Window
+
+_CUBE = 128  # The edge of chunks that are transposed onto each other.
 
 
 class Chunked(Dense):
@@ -33,6 +36,14 @@ class Chunked(Dense):
             slices[:, row : row + tile.shape[1], column : column + tile.shape[2]] = tile
         norm = storage.checked_norm(math.hypot(*(size for _, size in tiles)))
         return divided(slices, norm), norm
+
+    def asymmetry(self, norm: float) -> float:
+        cubes = (self.array.astype(float if self.real else complex) / norm).rechunk(_CUBE)
+        orders = list(itertools.permutations(range(3)))
+        return float(da.linalg.norm(cubes - sum(map(cubes.transpose, orders)) / len(orders)))
+
+    def reduced_state(self, norm: float, symmetric: bool) -> Array:
+        return Dense.reduced_state(Chunked(self.array.rechunk({2: -1})), norm, symmetric)
 
     def total(self, measure: Measure, progress: Progress = lambda done: None) -> Sums:
         task = dask.delayed(measure)

@@ -59,6 +59,12 @@ class Spectrum(NamedTuple):
     values: Array
 
 
+def gram_spectrum(gram: Array) -> Spectrum:
+    """That of a matrix M, from M Mᴴ. Values below 1e-8 of the largest are only rounding."""
+    squares, vectors = np.linalg.eigh(gram)
+    return Spectrum(vectors[:, ::-1].copy(), np.sqrt(abs(squares[::-1])))
+
+
 def column_space(matrix: Array, gram: Array | None = None) -> Spectrum:
     """The left singular vectors and singular values, at little cost for a large wide matrix.
 
@@ -67,8 +73,7 @@ def column_space(matrix: Array, gram: Array | None = None) -> Spectrum:
     if len(matrix) < _FEW_GRAM_ROWS or matrix.shape[1] < len(matrix):
         vectors, values, _ = np.linalg.svd(matrix, full_matrices=False)
         return Spectrum(vectors, values)
-    squares, vectors = np.linalg.eigh(matrix @ matrix.conj().T if gram is None else gram)
-    vectors, values = vectors[:, ::-1].copy(), np.sqrt(abs(squares[::-1]))
+    vectors, values = gram_spectrum(matrix @ matrix.conj().T if gram is None else gram)
     small = values < _GRAM_RESOLUTION * values[0]
     if small.any():
         turn, values[small], _ = np.linalg.svd(triangle(matrix.T @ vectors[:, small].conj()).T)

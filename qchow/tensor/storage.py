@@ -31,7 +31,9 @@ LOAD_IT = Advice(
 
 _LARGEST_NORM = 1e305  # Its contractions with unit vectors are still finite.
 _BLOCK_ENTRIES = 2**20  # Read at a time. Only blocks are ever cast or copied.
-_CACHED_ENTRIES = 2**15  # So many stay in the processor's cache.
+_CACHED_ENTRIES = 2**15  # So many stay in the processor's cache,
+_TILE = 32  # and so does a cube with this edge.
+_ORDERS = list(itertools.permutations(range(3)))
 
 Progress: TypeAlias = Callable[[float], None]  # Called with the fraction of a pass that is done.
 Window: TypeAlias = tuple[slice, ...]
@@ -41,11 +43,18 @@ Measure: TypeAlias = Callable[[Array, Window], Sums]
 
 @dataclass(frozen=True)
 class Packed:
-    """The symmetric part of a tensor, and the distance to it, both divided by its `norm`."""
+    """The symmetric part of a tensor, and the distance to it, both divided by its `norm`.
+
+    Attributes:
+        span: For the core of a larger tensor, the orthonormal columns that place its levels.
+        lost: The relative size of what lies outside them, but for any that `asymmetry` counts.
+    """
 
     tensor: Tensor
     asymmetry: float
     norm: float
+    span: Array | None = None
+    lost: float = 0.0
 
     @staticmethod
     def of(amplitudes: Array, levels: int, order: int) -> Packed:
@@ -97,6 +106,23 @@ class Packed:
 
     def distance(self, fit: Fit, norm: float, progress: Progress) -> float:
         return math.hypot(self.tensor.distance(fit), self.asymmetry)
+
+    def projected(self, span: Array, norm: float, progress: Progress) -> Array:
+        slices, _ = self.contract(span.conj().T, progress)
+        return span.conj().T @ slices @ span.conj()
+
+    def distance_from(self, core: Array, span: Array, norm: float, progress: Progress) -> float:
+        part = Dense(core).pack()
+        placed = part.tensor.mapped(span).packed * part.norm
+        return math.hypot(safe_norm(self.tensor.packed - placed), self.asymmetry)
+
+    def inward(self, fit: Fit) -> Fit:
+        """Terms on all levels, projected on the span."""
+        return fit if self.span is None else fit.mapped(self.span.conj().T)
+
+    def outward(self, fit: Fit) -> Fit:
+        """Terms of the core, on all levels."""
+        return fit if self.span is None else fit.mapped(self.span)
 
 
 def checked_norm(norm: float) -> float:
@@ -173,6 +199,33 @@ class Dense:
             sizes.append(safe_norm(divided(block, norm) - model))
         return math.hypot(*sizes)
 
+    def projected(self, span: Array, norm: float, progress: Progress) -> Array:
+        """For order 3, in one pass: tensor / norm on the orthonormal columns `span`, dense."""
+        return self.total(partial(_projection, span=span.conj(), norm=norm), progress)[0]
+
+    def distance_from(self, core: Array, span: Array, norm: float, progress: Progress) -> float:
+        """For order 3, in one pass: the distance of tensor / norm from what is `projected`."""
+        return self.total(partial(_outside, core=core, span=span, norm=norm), progress)[1]
+
+    def asymmetry(self, norm: float) -> float:
+        """For order 3: the relative distance to the symmetric part, which is never held whole."""
+        tiles = [slice(start, start + _TILE) for start in range(0, self.levels, _TILE)]
+        sizes = []
+        for window in itertools.combinations_with_replacement(tiles, 3):
+            images = np.array([self._transposed(window, order) for order in _ORDERS])
+            images = divided(images, norm, out=images)
+            images -= images.mean(axis=0)
+            distinct = len({tuple(window[axis].start for axis in order) for order in _ORDERS})
+            sizes.append(safe_norm(images) * math.sqrt(distinct / len(_ORDERS)))
+        return math.hypot(*sizes)
+
+    def _transposed(self, window: Window, order: tuple[int, ...]) -> Array:
+        return as_double(self.array.transpose(order)[window])
+
+    def reduced_state(self, norm: float, symmetric: bool) -> Array:
+        """For order 3, in O(n⁴) time: a party's density matrix. Being `symmetric` halves that."""
+        return self.total(partial(_gram, norm=norm, symmetric=symmetric))[0]
+
     def total(self, measure: Measure, progress: Progress = lambda done: None) -> Sums:
         """Measure every block, and combine the results."""
         if self.array.size <= _BLOCK_ENTRIES:
@@ -237,6 +290,28 @@ def _misfit(block: Array, window: Window, fit: Fit, norm: float) -> Sums:
     """The distance of a block from the same entries of a three-party fit."""
     model = products.entries(fit.weights, *(fit.factors[..., part] for part in window))
     return np.zeros(0), safe_norm(divided(as_double(block), norm) - model)
+
+
+def _projection(block: Array, window: Window, span: Array, norm: float) -> Sums:
+    """A block's share of `Dense.projected`."""
+    first, second, third = (span[part] for part in window)
+    once = divided(as_double(block).reshape(-1, len(third)) @ third, norm)
+    return np.tensordot(first.T, second.T @ once.reshape(len(first), len(second), -1), 1), 0.0
+
+
+def _outside(block: Array, window: Window, core: Array, span: Array, norm: float) -> Sums:
+    """The distance of a block from the same entries of a core that is placed on its span."""
+    first, second, third = (span[part] for part in window)
+    model = second @ np.tensordot(first, core, 1) @ third.T
+    return np.zeros(0), safe_norm(divided(as_double(block), norm) - model)
+
+
+def _gram(block: Array, window: Window, norm: float, symmetric: bool) -> Sums:
+    """A block's share of `Dense.reduced_state`. Its last axis must be whole."""
+    first, second = (np.arange(block.shape[2])[part] for part in window[:2])
+    repeats = 1 + symmetric * np.sign(second - first[:, None])
+    rows = divided(as_double(block[repeats > 0]), norm) * np.sqrt(repeats[repeats > 0, None])
+    return rows.T @ rows.conj(), 0.0
 
 
 def _pair_contractions(block: Array, window: Window, pairs: Array, norm: float) -> Sums:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -45,11 +46,12 @@ def prepared(
     """
     tensor, phase = packed.tensor, 1.0 + 0j
     if symmetrize:
-        if tensor.norm < _LEAST_SYMMETRIC_PART:
+        size = math.hypot(tensor.norm, packed.lost)
+        if size < _LEAST_SYMMETRIC_PART:
             empty = "The state has no symmetric part, so ", _SYMMETRIZE, " leaves nothing"
             raise InvalidStateError(Message(*empty, " to decompose. ", _CHECK_PARTIES, "."))
-        unit = replace(tensor, packed=tensor.packed / tensor.norm)
-        packed, tensor = Packed(unit, 0.0, packed.norm * tensor.norm), unit
+        tensor = replace(tensor, packed=tensor.packed / size)
+        packed = Packed(tensor, 0.0, packed.norm * size, packed.span, packed.lost / size)
     elif packed.asymmetry > max(tol, ROUNDOFF):
         raise asymmetry_error(f"{packed.asymmetry:.2g}", tol, Message("pass ", _SYMMETRIZE))
     if not real:
