@@ -157,8 +157,10 @@ def test_pickles_load_before_qchow_is_imported(commit):
 
 
 @pytest.mark.parametrize("name", [name for name in qchow.__all__ if name[0].isupper()])
-def test_public_classes_pickle_under_the_package(name):
-    assert pickle.dumps(getattr(qchow, name), 0).startswith(f"cqchow\n{name}\n".encode())
+def test_classes_load_under_the_package_and_show_their_source(name):
+    cls = getattr(qchow, name)
+    assert pickle.loads(f"cqchow\n{name}\n.".encode()) is cls
+    assert f"class {name}" in inspect.getsource(cls)
 
 
 def test_a_saved_result_with_its_uncertainty():
