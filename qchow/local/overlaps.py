@@ -11,10 +11,11 @@ from typing import Literal
 import numpy as np
 
 from qchow.local.symmetric_form import Schmidt
+from qchow.local.tensors import flattening
 from qchow.tensor import basis, products
 from qchow.tensor.basis import Array
 from qchow.tensor.bloch import GOLDEN_ANGLE, spherical_angles
-from qchow.tensor.linalg import gaussian, lengths, nearest_unitary, unit
+from qchow.tensor.linalg import column_space, gaussian, lengths, nearest_unitary, unit
 from qchow.tensor.tolerances import ROUNDOFF
 
 _ROUND_SWEEPS = (15, 40, 400)  # After each round, the best eighth of the points go on.
@@ -27,33 +28,34 @@ _SPHERE_STARTS = 3
 
 
 def product_overlap(tensor: Array) -> float:
-    """The largest |⟨a₀ ⊗ … ⊗ a_{N−1}|tensor⟩| found over unit vectors, for shape (n,) * N.
+    """The largest |⟨a₀ ⊗ … ⊗ a_{N−1}|tensor⟩| found over unit vectors, for parties of any sizes.
 
     This is the higher-order power method: each party's vector in turn becomes the normalised
-    contraction of the tensor with all the others.
+    contraction of the tensor with all the others. A point is those vectors, end to end.
     """
-    levels, order, rng = len(tensor), tensor.ndim, np.random.default_rng(0)
+    shape, rng = tensor.shape, np.random.default_rng(0)
 
-    def sweep(vectors: Array) -> tuple[Array, Array]:
-        count = len(vectors)
+    def sweep(points: Array) -> tuple[Array, Array]:
+        count = len(points)
         later = [np.ones((count, 1))]  # The products of the last 0, 1, … vectors, conjugated.
-        for party in range(order - 1, 0, -1):
-            product = vectors[:, party, :, None].conj() * later[-1][:, None]
-            later.append(product.reshape(count, -1))
-        rows = tensor.reshape(levels, -1)
+        for vectors in np.split(points, np.cumsum(shape[:-1]), axis=1)[:0:-1]:
+            later.append((vectors[:, :, None].conj() * later[-1][:, None]).reshape(count, -1))
+        rows = tensor.reshape(shape[0], -1)
         first = unit(later.pop() @ rows.T)
         improved, rest = [first], first.conj() @ rows
-        while later:
+        for levels in shape[1:]:
             rest = rest.reshape(count, levels, -1)
             improved.append(unit((rest @ later.pop()[..., None])[..., 0]))
             rest = improved[-1][:, None].conj() @ rest
-        return np.stack(improved, axis=1), abs(rest.ravel())
+        return np.hstack(improved), abs(rest.ravel())
 
     count = int(np.clip(_PRODUCT_ENTRIES // tensor.size, _FEWEST_STARTS, _MOST_PRODUCT_STARTS))
-    leading = Schmidt.of(tensor).bases[:, :, 0]
-    largest = np.eye(levels)[list(np.unravel_index(abs(tensor).argmax(), tensor.shape))]
-    random = unit(gaussian(rng, (count, order, levels), False))
-    return _ascend(np.concatenate([[leading, largest], random]), sweep, ROUNDOFF)[1]
+    starts = []
+    for party, largest in enumerate(np.unravel_index(abs(tensor).argmax(), shape)):
+        leading = column_space(flattening(tensor, party)).span[:, 0]
+        random = unit(gaussian(rng, (count, shape[party]), False))
+        starts.append(np.vstack([leading, np.arange(shape[party]) == largest, random]))
+    return _ascend(np.hstack(starts), sweep, ROUNDOFF)[1]
 
 
 def aligned(target: Array, root: Array, quick: bool = False) -> Array:
