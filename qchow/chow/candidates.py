@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 from functools import cached_property
 
+import numpy as np
+
 from qchow.chow.bounds import Bounds
 from qchow.chow.goal import Goal
 from qchow.chow.simplify import Simplifier
@@ -15,6 +17,7 @@ from qchow.tensor.linalg import rank_within
 from qchow.tensor.tolerances import NEAR, ROUNDOFF, TIGHT
 
 COLLAPSED = 1e-5  # An error this small is on its way to zero.
+_NO_WEIGHT = 1e-30  # A term this small changes no digit of the sum.
 _SNAP = 30  # A simpler kind within this many times the error may be what a fit tends to.
 _POLISHING_SECONDS, _EXACT_SECONDS = 20.0, 5.0  # Of the cost model.
 
@@ -70,6 +73,9 @@ class Candidates:
 
     def offer(self, fit: Fit, method: Method, distance: float | None = None) -> bool:
         """Record a fit, and say whether it is within the tolerance."""
+        alive = abs(fit.weights) > _NO_WEIGHT * self.tensor.norm
+        if not alive.all():  # Two such powers would pair up into a term with no factors.
+            fit = fit[np.flatnonzero(alive)]
         if distance is None:
             distance = self.tensor.distance(fit)
         if len(fit) == 0 or not math.isfinite(distance):

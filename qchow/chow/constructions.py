@@ -42,9 +42,18 @@ def construct(found: Candidates) -> None:
         for fit in sorted(_constructions(core.tensor, goal), key=len):
             if blows_up(fit, core.tensor.norm, _MOST_REAL_AMPLITUDE):
                 continue
-            placed, short = fit.mapped(core.span), len(fit) <= generic
+            placed, short = _without_faint_terms(found, fit.mapped(core.span)), len(fit) <= generic
             if found.polish(placed, Method.CONSTRUCTION, goal.effort, simplify=short):
                 return
+
+
+def _without_faint_terms(found: Candidates, fit: Fit) -> Fit:
+    """Drop the smallest terms, for as long as their weights add up to less than `tol` leaves."""
+    rising = np.argsort(abs(fit.weights))
+    dropped = np.cumsum(abs(fit.weights[rising[:-1]]))
+    if not (dropped < found.tol).any():
+        return fit
+    return fit.without(rising[:-1][dropped < (found.tol - found.tensor.distance(fit)) / 2])
 
 
 def construct_and_shorten(found: Candidates) -> None:

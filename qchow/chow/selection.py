@@ -63,6 +63,10 @@ class Solution:
     coherent_states: int | None = None
     restarted: bool = False
 
+    def is_within(self, tol: float, most: float) -> bool:
+        """Whether it reaches this residual with at most so many terms."""
+        return self.residual <= tol and len(self.terms.kinds) <= most
+
 
 @dataclass(frozen=True)
 class Selection:

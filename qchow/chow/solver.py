@@ -8,10 +8,10 @@ goes through the stages, and `selection` picks and certifies the answer.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TypeAlias
 
 from qchow.chow import constructions, structure, takagi, three_qubits
 from qchow.chow.candidates import Candidates, Method
@@ -34,6 +34,9 @@ from qchow.tensor.threads import one_thread
 from qchow.tensor.tolerances import ROUNDOFF, TIGHT
 
 _MOST_SINGLE_THREADED_LEVELS = 100
+
+# From a tensor with no candidates yet, and any terms that need only polishing, to its solutions.
+Search: TypeAlias = Callable[[Selection, Fit | None], list[Solution]]
 
 
 def _run_stages(found: Candidates, start: Fit | None) -> None:
@@ -109,17 +112,12 @@ def solve(source: Source, goal: Goal, tol: float, symmetrize: bool = False) -> S
         DecompositionError: If no fit at all was found.
     """
     most = goal.max_terms or math.inf
-    # With a limit on the terms, the closest fit is wanted even if it is beyond the tolerance.
-    for way in _ways(source, goal, tol, symmetrize, most_lost=1.0 if goal.max_terms else tol):
-        if isinstance(way, Solution):
-            return way
-        if goal.max_terms or way.suffices_for(tol):
-            with _threads(way.source, goal):
-                selection = _all_stages(way, goal, tol, symmetrize)
-                solution = selection.within(tol, most) or selection.closest(most, tol)
-            if way.suffices_for(max(tol, solution.residual)):
-                return solution
-    raise AssertionError("The last way suffices for any error.")
+
+    def search(selection: Selection, start: Fit | None) -> list[Solution]:
+        selection = _all_stages(selection, start)
+        return [selection.within(tol, most) or selection.closest(most, tol)]
+
+    return _solutions(source, goal, tol, symmetrize, search)[0]
 
 
 def approximate(
@@ -129,25 +127,21 @@ def approximate(
 
     Errors are those of `solve`.
     """
+
+    def search(selection: Selection, start: Fit | None) -> list[Solution]:
+        selection = _all_stages(selection, start)
+        exact = selection.within(tol, counts[-1])
+        return [exact] if exact else selection.closest_each(counts)
+
     goal = replace(goal, min_terms=counts[0], max_terms=counts[-1])
-    for way in _ways(source, goal, tol, symmetrize):
-        if isinstance(way, Solution):
-            exact = way
-            break
-        with _threads(way.source, goal):
-            selection = _all_stages(way, goal, tol, symmetrize)
-            if within := selection.within(tol, counts[-1]):
-                exact = within
-                break
-            solutions = selection.closest_each(counts)
-        if way.suffices_for(solutions[-1].residual):
-            return solutions
-    fewer = range(counts[0], len(exact.terms.kinds))
-    if not fewer:
-        return [exact]
-    # The stages stopped at the exact sum, so the shorter ones have yet to be looked for.
+    solutions = _solutions(source, goal, tol, symmetrize, search)
+    last = solutions[-1]
+    fewer = range(counts[0], len(last.terms.kinds))
+    if len(solutions) > 1 or not fewer:
+        return solutions
+    # The stages stopped at an exact sum, so the shorter ones have yet to be looked for.
     shorter = approximate(source, goal, tol, symmetrize, fewer)
-    return shorter if shorter[-1].residual <= tol else [*shorter, exact]
+    return shorter if shorter[-1].residual <= tol else [*shorter, last]
 
 
 def refit(
@@ -164,70 +158,73 @@ def refit(
     Each term keeps its place. If the sum has fallen behind, a fresh one competes with it, and its
     terms take the places of those that they are most like.
     """
+
+    def search(selection: Selection, _: Fit | None) -> list[Solution]:
+        given = selection.input
+        refitted, in_doubt = continuation.refit(
+            selection.found, given.inward(start), residual, terms
+        )
+        solution = selection.closest(terms)
+        if in_doubt:
+            (fresh,) = approximate(source, goal, tol, symmetrize, range(terms, terms + 1))
+            if fresh.residual < max(tol, solution.residual / TUNING.restart_gain):
+                solution = replace(fresh, restarted=solution.residual > TIGHT)
+        in_places = continuation.in_places(solution.terms, given.outward(refitted))
+        return [replace(solution, terms=in_places)]
+
     goal = replace(goal, min_terms=terms, max_terms=terms)
-    for way in _ways(source, goal, tol, symmetrize, exact_path=False):
-        assert not isinstance(way, Solution)
-        with _threads(way.source, goal):
-            selection = Selection.of(way.source, goal, tol, symmetrize)
-            inner = selection.input.inward(start)
-            refitted, in_doubt = continuation.refit(selection.found, inner, residual, terms)
-            solution = selection.closest(terms)
-        if way.suffices_for(max(tol, solution.residual)):
-            break
-    if in_doubt:
-        (fresh,) = approximate(source, goal, tol, symmetrize, range(terms, terms + 1))
-        if fresh.residual < max(tol, solution.residual / TUNING.restart_gain):
-            solution = replace(fresh, restarted=solution.residual > TIGHT)
-    in_places = continuation.in_places(solution.terms, selection.input.outward(refitted))
-    return replace(solution, terms=in_places)
+    return _solutions(source, goal, tol, symmetrize, search, exact_path=False)[0]
 
 
-class _Whole(NamedTuple):
-    """A source as it is, with any terms from the pencil that need only polishing."""
-
-    source: Source
-    start: Fit | None = None
-
-    def suffices_for(self, error: float) -> bool:
-        return True
-
-
-def _ways(
+def _solutions(
     source: Source,
     goal: Goal,
     tol: float,
     symmetrize: bool,
-    most_lost: float = 1.0,
+    search: Search,
     exact_path: bool = True,
-) -> Iterator[Solution | Core | _Whole]:
-    """The final answer of the exact path, or ever more of the source for the stages to work on."""
+) -> list[Solution]:
+    """The answer of the exact path, or else what the `search` makes of a core or of the whole."""
+    settled: list[Solution] = []  # The first of several sums, for which a narrower core sufficed.
+
+    def searched(part: Source, start: Fit | None = None) -> list[Solution]:
+        with _threads(part, goal):
+            solutions = search(Selection.of(part, goal, tol, symmetrize), start)
+        return settled + solutions[len(settled) :] if len(solutions) > 1 else solutions
+
+    def on_a_core(cores: Iterator[Core]) -> list[Solution]:
+        for core in cores:
+            if goal.max_terms or core.suffices_for(tol):
+                solutions = searched(core.source)
+                served = [core.suffices_for(max(tol, each.residual)) for each in solutions]
+                if served[-1]:
+                    return solutions
+                settled[:] = solutions[: max(len(settled), served.index(False))]
+        return []
+
     if source.order != 3 or _three_qubits(source, goal):
-        yield _Whole(source)
-        return
+        return searched(source)
     with _threads(source, goal):
         sketch = Sketch(source, goal, tol)
-    compression = Compression(sketch, symmetrize)
-    cores = compression.cores(most_lost)
-    if compression.fades:  # The pencil would only waste time.
-        yield from cores
-    with _threads(source, goal):
+        compression = Compression(sketch, symmetrize)
+        # With a limit on the terms, the closest fit is wanted even if it is beyond the tolerance.
+        cores = compression.cores() if goal.max_terms else compression.cores(most_lost=tol)
+        if compression.fades and (solutions := on_a_core(cores)):  # A pencil would waste its time.
+            return solutions
         outcome = _direct_sum(sketch, symmetrize) if exact_path else None
-    solution = outcome if isinstance(outcome, Solution) else None
-    most = goal.max_terms or math.inf
-    if solution and solution.residual <= tol and len(solution.terms.kinds) <= most:
-        yield solution
-    yield from cores
+        closest = outcome if isinstance(outcome, Solution) else None
+        if closest and closest.is_within(tol, goal.max_terms or math.inf):
+            return [closest]
+        if solutions := on_a_core(cores):
+            return solutions
     if not source.resident:
-        raise _not_in_memory(sketch, symmetrize, solution)
-    yield _Whole(source, outcome if isinstance(outcome, Fit) else None)
+        raise _not_in_memory(sketch, symmetrize, closest)
+    return searched(source, outcome if isinstance(outcome, Fit) else None)
 
 
-def _all_stages(way: Core | _Whole, goal: Goal, tol: float, symmetrize: bool) -> Selection:
-    selection = Selection.of(way.source, goal, tol, symmetrize)
-    start = way.start.scaled(1 / selection.phase) if isinstance(way, _Whole) and way.start else None
-    return replace(
-        selection, found=candidates(selection.found.tensor, goal, selection.found.tol, start)
-    )
+def _all_stages(selection: Selection, start: Fit | None) -> Selection:
+    found, start = selection.found, start and start.scaled(1 / selection.phase)
+    return replace(selection, found=candidates(found.tensor, found.goal, found.tol, start))
 
 
 def _direct_sum(sketch: Sketch, symmetrize: bool) -> Solution | Fit | None:

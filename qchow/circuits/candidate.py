@@ -31,7 +31,7 @@ class CircuitCandidate:
 
     @property
     def qubits(self) -> int:
-        return self.basis.state.parties * self.basis.width + self.plan.ancillas
+        return self.basis.state.parties * self.basis.party_qubits + self.plan.ancillas
 
     @property
     def fidelity(self) -> float:
@@ -74,10 +74,12 @@ class CircuitCandidate:
         """All gates. The core is prepared on the low qubits of each party."""
         size = _BYTES_PER_CNOT * self.cnots
         require_memory(size, f"A circuit of {self.cnots} CNOTs", SHORTER_REMEDY)
-        width, system = self.basis.width, self.qubits - self.plan.ancillas
+        width, ancillas = self.basis.width, self.plan.ancillas
+        system = self.basis.state.parties * width
         layout = [qubit for qubit in range(system) if qubit % width < width_of(self.basis.core)]
-        layout += range(system, self.qubits)
-        return gates.moved(self.plan.build(), layout) + self.basis.build()
+        layout += range(system, system + ancillas)
+        active = gates.moved(self.plan.build(), layout) + self.basis.build()
+        return self.basis.with_spectators(active, ancillas)
 
     @property
     def metadata(self) -> dict[str, str | float]:

@@ -29,7 +29,7 @@ Cost: TypeAlias = tuple[float, float, float]
 
 def compile_circuit(forms: list[LocalBasis], options: CircuitOptions) -> QuantumCircuit:
     """The best circuit for a state, which is given on its own levels in one or more `forms`."""
-    device, qubits = options.device, forms[0].state.parties * forms[0].width
+    device, qubits = options.device, forms[0].state.parties * forms[0].party_qubits
     options.require_device_for(qubits)
 
     # 1. Count the CNOTs of each construction in each local basis, and build nothing. The dearer

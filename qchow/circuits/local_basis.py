@@ -23,7 +23,7 @@ from qchow.chow.goal import Goal
 from qchow.chow.splitting import Splitter, splittings
 from qchow.chow.subspace import likely_ranks, restricted
 from qchow.circuits import synthesis
-from qchow.circuits.gates import Gates, X, Z, moved, qubits_for
+from qchow.circuits.gates import Gates, Local, X, Z, moved, qubits_for, starting_with
 from qchow.circuits.target import (
     STRUCTURE_TOL,
     Amplitudes,
@@ -63,7 +63,7 @@ class LocalBasis:
     them, unless they have operators of their own: then a diagonal gate makes up the difference.
 
     Attributes:
-        width: The qubits of one party of the input.
+        width: The qubits of one party of the input, but for its `spectators`.
         matrix: An isometry, or None for no change.
         operators: A unitary for each party, or None for identities.
         fidelity: Of that product with the input.
@@ -71,6 +71,7 @@ class LocalBasis:
             then does an approximation of it multiply the fidelity by its own.
         noisy_input: If the input has an asymmetric part that `state` leaves out: the input, of
             norm 1, after undoing the operators.
+        spectators: The qubits of a party that are left unentangled, and the state of each.
     """
 
     state: Target
@@ -80,6 +81,28 @@ class LocalBasis:
     fidelity: float = 1.0
     projected: bool = True
     noisy_input: Array | None = None
+    spectators: tuple[tuple[int, Array], ...] = ()
+
+    @property
+    def party_qubits(self) -> int:
+        return self.width + len(self.spectators)
+
+    def on_columns(self, columns: Array, state: Target) -> LocalBasis:
+        """With `state` in the place of this one, on these orthonormal columns of its levels."""
+        matrix = columns if self.matrix is None else self.matrix[:, : len(columns)] @ columns
+        return replace(self, state=state, matrix=matrix)
+
+    def with_spectators(self, gates: Gates, ancillas: int) -> Gates:
+        """The gates, moved apart to make room for the spectators; and those that prepare these."""
+        if not self.spectators:
+            return gates
+        system, idle = self.state.parties * self.party_qubits, dict(self.spectators)
+        active = [qubit for qubit in range(system) if qubit % self.party_qubits not in idle]
+        return moved(gates, [*active, *range(system, system + ancillas)]) + [
+            Local(first + qubit, starting_with(vector))
+            for first in range(0, system, self.party_qubits)
+            for qubit, vector in self.spectators
+        ]
 
     @property
     def changes(self) -> bool:
@@ -154,7 +177,7 @@ def given_bases(own: LocalBasis, fidelity: float, limit: int) -> Iterator[LocalB
     highest = terms.factors.nonzero()[2].max()  # Qubits that only higher levels need stay in |0⟩.
     yield replace(own, state=TermSum(terms.factors[..., : highest + 1], terms.amplitudes))
     core, matrix = _in_factor_basis(own.state, STRUCTURE_TOL)
-    yield replace(own, state=core, matrix=matrix)
+    yield own.on_columns(matrix, core)
 
 
 def _in_factor_basis(terms: TermSum, tol: float) -> tuple[TermSum, Array]:
@@ -243,7 +266,7 @@ def _projection(own: LocalBasis, matrix: Array, packed: Array) -> LocalBasis:
     """The basis that keeps what the state has `packed` on the orthonormal columns of `matrix`."""
     norm = np.linalg.norm(packed)
     core = Amplitudes(packed / (norm or 1), np.arange(matrix.shape[1]), own.state.parties)
-    return replace(own, state=core, matrix=matrix, fidelity=own.fidelity * inexact(norm**2))
+    return replace(own.on_columns(matrix, core), fidelity=own.fidelity * inexact(norm**2))
 
 
 def _schmidt_basis(unfolded: Array) -> tuple[Array, Array]:

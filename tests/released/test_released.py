@@ -45,6 +45,8 @@ def test_names_and_signatures(name, released):
         [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
         for each in inspect.signature(thing).parameters.values()
     ]
+    required = {each[0] for each in released if each[2] is None}  # Calls always pass these.
+    parameters = [[*each[:2], None] if each[0] in required else each for each in parameters]
     positional = [each for each in released if each[1] != "KEYWORD_ONLY"]
     assert parameters[: len(positional)] == positional
     assert [each for each in released if each not in parameters] == []
