@@ -16,6 +16,7 @@ from qchow.decomposing.api import approximate, approximations, decompose
 from qchow.errors import DecompositionError, InvalidStateError
 from qchow.measurement.settings import measurement_circuits
 from qchow.measurement.verification import Verification, verify
+from qchow.operations import overlap, reduced_state, superpose, transform
 from qchow.reading.files import read_state
 from qchow.results.collective import CollectiveState
 from qchow.results.counts import Counts
@@ -45,13 +46,17 @@ __all__ = [
     "load",
     "majorana_points",
     "measurement_circuits",
+    "overlap",
     "prepare",
     "read_state",
+    "reduced_state",
     "slocc_class",
     "slocc_family",
     "states",
+    "superpose",
     "symmetric_form",
     "three_tangle",
+    "transform",
     "verify",
 ]
 

@@ -1,8 +1,9 @@
-"""Ready-made states. Each is a normalised `SymmetricState`, so 100 qubits are no trouble."""
+"""Ready-made states. Each is normalised and held compactly, so 100 qubits are no trouble."""
 
 from __future__ import annotations
 
 import math
+import numbers
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -14,14 +15,15 @@ from qchow import checks
 from qchow.chow.canonical import canonical_terms
 from qchow.chow.goal import Goal
 from qchow.errors import InvalidStateError, TooLargeError
-from qchow.results.decomposition import Term, public_terms
+from qchow.results.building import product_term
+from qchow.results.decomposition import Decomposition, Term, built, public_terms
 from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis, products
 from qchow.tensor.fit import Fit
-from qchow.tensor.linalg import gaussian, unit
+from qchow.tensor.linalg import as_double, divided, gaussian, safe_norm, unit
 from qchow.tensor.storage import Packed
 
-__all__ = ["dicke", "ghz", "product", "random_superposition", "w"]
+__all__ = ["dicke", "ghz", "product", "random_superposition", "squeezed", "symmetrized", "w"]
 
 
 def dicke(parties: int, excitations: int, levels: int = 2) -> SymmetricState:
@@ -125,6 +127,62 @@ def product(vector: ArrayLike, parties: int = 3) -> SymmetricState:
         )
     normalised = Packed.of(values, levels, 1).tensor.packed
     return SymmetricState(products.powers(normalised, parties), parties, levels)
+
+
+def squeezed(parties: int, twist: float) -> SymmetricState:
+    """exp(−i twist Jz²) |+⟩^N: a coherent state of qubits after one-axis twisting.
+
+    Args:
+        parties: N, at least 2.
+        twist: In radians. Squeezing is best near N^(−2/3), and π / 2 gives a GHZ state.
+
+    Returns:
+        The twisted state.
+
+    Raises:
+        InvalidStateError: The twist is no finite real number, or the parties are out of range.
+
+    Example:
+        >>> squeezed(2, np.pi).amplitudes.real.round(3)
+        array([-0.5  ,  0.707, -0.5  ])
+    """
+    if not isinstance(twist, numbers.Real) or not math.isfinite(twist):
+        raise checks.invalid_option("twist", "a finite real number", twist)
+    coherent = product([1, 1], parties).amplitudes
+    projections = parties / 2 - np.arange(parties + 1)
+    return SymmetricState(coherent * np.exp(-1j * float(twist) * projections**2), parties)
+
+
+def symmetrized(factors: ArrayLike) -> Decomposition:
+    """The product of N one-party vectors, summed over all orders: N bosons in N wave packets.
+
+    Args:
+        factors: A row for each party, of any non-zero norm; or a list of QuTiP kets. They need not
+            be orthogonal, or distinct.
+
+    Returns:
+        The normalised state as one term, which is not multiplied out.
+
+    Raises:
+        InvalidStateError: The rows are not two or more finite, non-zero vectors of one length.
+
+    Example:
+        >>> [term.kind for term in symmetrized([[1, 0], [1, 0], [1, 1]])]
+        ['w']
+    """
+    if isinstance(factors, list | tuple):
+        factors = [
+            f.full().ravel() if checks.is_instance(f, "qutip", "Qobj") else f for f in factors
+        ]
+    rows = as_double(checks.number_array(factors))
+    if rows.ndim != 2 or min(rows.shape) < 2:
+        raise InvalidStateError(
+            "Expected a row of two or more amplitudes for each of two or more parties, but found "
+            f"shape {rows.shape}."
+        )
+    if not (np.isfinite(rows).all() and rows.any(axis=1).all()):
+        raise InvalidStateError("A factor is zero, NaN or infinite. Pass vectors of finite norm.")
+    return built([product_term(np.array([divided(row, safe_norm(row)) for row in rows]), 1)])
 
 
 def random_superposition(

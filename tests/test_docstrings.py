@@ -77,7 +77,7 @@ def test_properties_are_documented():
 
 @pytest.mark.parametrize("name", CLASSES | FUNCTIONS)
 def test_examples_run_with_public_names_alone(name, tmp_path, monkeypatch):
-    """`--doctest-modules` lends them private names, and skips the classes, as not its module's."""
+    """`--doctest-modules` would lend them their module's private names."""
     monkeypatch.chdir(tmp_path)
     thing = (CLASSES | FUNCTIONS)[name]
     names = {path.rpartition(".")[2]: export for path, export in EXPORTS.items()} | {"np": np}

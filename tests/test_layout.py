@@ -19,6 +19,7 @@ LAYERS = [
     "states",
     "decomposing",
     "analysis",
+    "operations",
     "circuits",
     "measurement",
     "display",

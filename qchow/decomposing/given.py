@@ -28,5 +28,5 @@ def given_sum(reading: Reading, goal: Goal) -> Decomposition | None:
     residual = source.tensor.distance(terms.fit)
     if residual > reading.tol:
         return None
-    result = built(public_terms(terms, goal.real, reading.span), "given", source.norm)
+    result = built(public_terms(terms, goal.real, reading.span), source.norm)
     return replace(result, residual=residual, notes=(*reading.notes, _NOTE))

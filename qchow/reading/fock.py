@@ -44,14 +44,14 @@ def _kets_of(state: Any) -> Kets:
         )
     first = next(iter(state))
     for key in state:
-        if not all(is_whole(count, 0) for count in key):
+        if not all(is_whole(count, 0) for count in set(key)):
             raise InvalidStateError(f"Each occupation must be a whole number >= 0: {quoted(key)}.")
         if (len(key), sum(key)) != (len(first), sum(first)):
             raise InvalidStateError(
                 f"{first} has {sum(first)} particles on {len(first)} levels, but {key} has "
                 f"{sum(key)} on {len(key)}. Give every key the same length and the same total."
             )
-    basis_size(sum(first), max(2, len(first)))
+    basis_size(sum(first), 2)  # Refuses a number of particles that no form could hold.
     return Kets(np.array(list(state), np.intp), values)
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -67,7 +67,7 @@ def parse_input(state: Any) -> ParsedInput:
     elif checks.is_instance(state, "pandas", "Series") and state.index.dtype.kind == "O":
         state = read_mapping(state.to_dict())
     elif isinstance(state, Term):  # It stands for its unit state.
-        state = built([Term(state.factors, 1 + 0j, state.kind, _unit_branches(state))], "given")
+        state = built([state._unit()])
     if isinstance(state, SymmetricState | CollectiveState | Decomposition | Kets):
         return ParsedInput(state)
     if checks.is_instance(state, "dask.array", "Array"):
@@ -84,9 +84,18 @@ def parse_input(state: Any) -> ParsedInput:
     return parsed
 
 
-def _unit_branches(term: Term) -> tuple[Term, ...]:
-    branches = term.branches if term.amplitude else ()
-    return tuple(replace(each, amplitude=each.amplitude / term.amplitude) for each in branches)
+def parse_together(states: Iterable[Any], parties: Any) -> tuple[list[ParsedInput], int | None]:
+    """Several states, and their `parties`. By default, bare vectors have as many as the others."""
+    parsed = [parse_input(state) for state in states]
+    if parties is not None:
+        return parsed, checks.whole_number(parties, "parties", 1)
+    stated = list(dict.fromkeys(filter(None, (each.parties for each in parsed))))
+    if len(stated) > 1:
+        raise InvalidStateError(
+            f"Expected states with the same number of parties, but found {stated[0]} and "
+            f"{stated[1]}."
+        )
+    return parsed, stated[0] if stated else None
 
 
 def _checked_dask(array: Any) -> Any:
@@ -163,7 +172,7 @@ def _read_terms(terms: Decomposition, tol: float, real: bool) -> Reading:
     span = sums.span_of(fit.factors, real)
     core = sums.core(fit, span)
     if core.norm <= ROUNDOFF * sum(abs(term.amplitude) for term in terms):
-        raise InvalidStateError("These terms cancel to nothing. Pass a state of non-zero norm.")
+        raise sums.CancellationError
     source = Packed.of(core.packed, core.levels, core.order)
     given = fit.mapped(span.conj().T).scaled(1 / source.norm)
     return Reading(source, tol, terms.levels, _if_narrow(span), terms=given)

@@ -36,6 +36,16 @@ class ParsedInput:
     rounding: float = 0.0
     notes: tuple[str, ...] = ()
 
+    @property
+    def parties(self) -> int | None:
+        """The parties that the state says it has. A bare vector or density matrix says nothing."""
+        if hasattr(self.data, "parties"):
+            return self.data.parties
+        axes = sum(
+            length > 1 for length in self.dims or (() if self.is_density else self.data.shape)
+        )
+        return axes if axes > 1 else None
+
     def tolerance(self, asked: Any) -> float:
         """Check the tol that was `asked` for, or choose one from the precision of the numbers."""
         dtype = getattr(getattr(self.data, "amplitudes", self.data), "dtype", complex)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, overload
@@ -17,17 +17,19 @@ import numpy as np
 
 from qchow.checks import real_if_possible
 from qchow.chow.canonical import CanonicalTerms, Kind
+from qchow.errors import require_memory
 from qchow.results.exportable import Exportable
 from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis, products, sums
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Fit
-from qchow.tensor.linalg import phases
+from qchow.tensor.linalg import divided, phases, safe_norm
 from qchow.tensor.tolerances import EPSILON, MOST_AMPLITUDE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from qiskit import QuantumCircuit
+    from qutip import Qobj
 
 KIND_NAMES = {
     "product": "product",
@@ -92,6 +94,18 @@ class Term(Exportable):
     def _shape(self) -> tuple[int, int]:
         return self.factors.shape
 
+    def _entries(self) -> tuple[Array, Array]:
+        return sums.entries(fit_of([self._unit()]))
+
+    def _scaled(self, scale: complex) -> Term:
+        branches = tuple(branch._scaled(scale) for branch in self.branches)
+        return Term(self.factors, complex(self.amplitude * scale), self.kind, branches)
+
+    def _unit(self) -> Term:
+        """With amplitude 1."""
+        branches = self._scaled(1 / self.amplitude).branches if self.amplitude else ()
+        return Term(self.factors, 1 + 0j, self.kind, branches)
+
     def _key(self) -> tuple[Any, ...]:
         return tuple(map(tuple, self.factors.tolist())), self.amplitude, self.kind, self.branches
 
@@ -119,7 +133,8 @@ class Decomposition(Exportable):
         input / norm  ≈  sum(term.amplitude * term.to_numpy() for term in terms)
 
     It is immutable, has the length of its `terms`, and iterates over them. It prints as a table,
-    and is typeset in Jupyter.
+    and is typeset in Jupyter. Wherever qchow takes a state, it stands for its `to_numpy()`. A sum
+    that you build is its own input: its residual is 0, and its lower bound only 1.
 
     Attributes:
         terms: The terms, by falling |amplitude|, or in the order of the `start` of `approximate`.
@@ -150,6 +165,38 @@ class Decomposition(Exportable):
     method: str
     notes: tuple[str, ...] = ()
     uncertainty: tuple[float, ...] = ()
+
+    @classmethod
+    def from_occupations(
+        cls, amplitudes: Mapping[tuple[int, ...], complex] | str | Qobj
+    ) -> Decomposition:
+        """Build a sum of Fock states of one particle number, on any number of modes.
+
+        Args:
+            amplitudes: A dict from occupations to amplitudes; a ket expression whose labels are
+                occupations; or a QuTiP ket of several modes, in an `enr_fock` space or not.
+
+        Returns:
+            One term for each amplitude that is not zero. The parties are the particles, the levels
+            are the modes, and `norm` is that of the amplitudes.
+
+        Raises:
+            InvalidStateError: The number of particles is not definite, or is zero.
+
+        Example:
+            >>> state = Decomposition.from_occupations({(2, 1, 0): 3, (0, 0, 3): 4})
+            >>> [term.kind for term in state], state.norm
+            (['product', 'w'], 5.0)
+        """
+        from qchow.reading.fock import fock_kets
+        from qchow.results.building import fock_term
+
+        fock = fock_kets(amplitudes)
+        size = 16 * fock.labels.size * int(fock.labels[0].sum())
+        require_memory(size, "The factors of these terms", "Use SymmetricState.from_occupations.")
+        values = fock.amplitudes.astype(complex)
+        norm, kept = safe_norm(values), values != 0
+        return built(map(fock_term, fock.labels[kept], divided(values[kept], norm).tolist()), norm)
 
     @property
     def parties(self) -> int:
@@ -311,6 +358,9 @@ class Decomposition(Exportable):
     def _shape(self) -> tuple[int, int]:
         return self.terms[0].factors.shape
 
+    def _entries(self) -> tuple[Array, Array]:
+        return sums.entries(fit_of(self))
+
     def _weighted_products(self) -> tuple[Array, Array]:
         """The (terms, N, n) factors, and the weights of their products before normalising."""
         factors = np.array([term.factors for term in self])
@@ -387,10 +437,10 @@ def census(kinds: Iterable[str]) -> str:
     return ", ".join(f"{count} {KIND_NAMES[kind]}" for kind, count in Counter(kinds).most_common())
 
 
-def built(terms: Iterable[Term], method: str, norm: float = 1.0) -> Decomposition:
+def built(terms: Iterable[Term], norm: float = 1.0) -> Decomposition:
     """Terms that are a state by definition. Nothing is proved of them, but that one is needed."""
     falling = sorted(terms, key=lambda term: -abs(term.amplitude))
-    return Decomposition(tuple(falling), norm, 0.0, 1, False, method)
+    return Decomposition(tuple(falling), norm, 0.0, 1, False, "given")
 
 
 def fit_of(terms: Iterable[Term]) -> Fit:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from qchow.checks import MAX_PARTIES, basis_size, is_instance, number_array, whole_number
 from qchow.errors import InvalidStateError, TooLargeError
+from qchow.messages import Message, message_of
 from qchow.results.exportable import Exportable
 from qchow.tensor import basis, products
 from qchow.tensor.basis import Array
@@ -100,8 +101,12 @@ class SymmetricState(Exportable):
 
         fock = fock_kets(amplitudes)
         levels, parties = fock.labels.shape[1], int(fock.labels[0].sum())
-        length = basis_size(parties, levels)
-        basis.ladder(levels, parties - 1)  # Refuses what is too large before it is allocated.
+        try:
+            length = basis_size(parties, levels)
+            basis.require_ladder(levels, parties - 1)
+        except TooLargeError as error:
+            remedy = " Or use qchow.Decomposition.from_occupations, which keeps only these terms."
+            raise TooLargeError(Message(message_of(error), remedy)) from None
         packed = np.zeros(length, np.result_type(fock.amplitudes, float))
         digits = np.array([np.repeat(np.arange(levels), counts) for counts in fock.labels])
         packed[basis.index_of(digits, levels)] = fock.amplitudes
@@ -214,6 +219,10 @@ class SymmetricState(Exportable):
     @property
     def _shape(self) -> tuple[int, int]:
         return self.parties, self.levels
+
+    def _entries(self) -> tuple[Array, Array]:
+        states = np.flatnonzero(self.amplitudes)
+        return basis.multisets_at(states, self.levels, self.parties), self.amplitudes[states]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.asarray(self.to_numpy(), dtype)

@@ -6,11 +6,12 @@ even the core is too large, overlaps are permanents of the overlaps between fact
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
 
-from qchow.errors import InvalidStateError, TooLargeError
+from qchow.errors import InvalidStateError, TooLargeError, require_memory
 from qchow.messages import Message, message_of
 from qchow.tensor import basis, products
 from qchow.tensor.basis import Array
@@ -19,6 +20,15 @@ from qchow.tensor.tolerances import ROUNDOFF, TINY
 
 _BATCH = 2**20  # The most entries of a temporary array.
 _MOST_WORK = 2**30  # Multiplications for one overlap, which take some seconds.
+
+
+class CancellationError(InvalidStateError):
+    """Nothing is left of a sum but rounding."""
+
+    def __init__(
+        self, message: str = "These terms cancel to nothing. Change an amplitude."
+    ) -> None:
+        super().__init__(message)
 
 
 def unit_columns(levels: int, used: Array) -> Array:
@@ -90,6 +100,62 @@ def on_all_levels(core: Tensor, span: Array | None) -> Array:
     return amplitudes
 
 
+def entries(fit: Fit) -> tuple[Array, Array]:
+    """The occupied basis states, as (count, N) ascending levels, and their amplitudes."""
+    if are_basis_states(fit):
+        digits = np.sort(abs(fit.factors).argmax(axis=-1))
+        amplitudes = fit.weights * norms(fit.factors)
+    else:
+        supports, group = np.unique(fit.factors.any(axis=1), axis=0, return_inverse=True)
+        parts = []
+        for k, used in enumerate(map(np.flatnonzero, supports)):
+            part = core(fit[np.flatnonzero(group == k)], unit_columns(supports.shape[1], used))
+            kept = np.flatnonzero(abs(part.packed) > ROUNDOFF * part.norm)
+            parts.append((used[basis.multisets_at(kept, len(used), fit.order)], part.packed[kept]))
+        digits, amplitudes = map(np.concatenate, zip(*parts, strict=True))
+    multisets, place = np.unique(digits, axis=0, return_inverse=True)
+    total = np.zeros(len(multisets), amplitudes.dtype)
+    np.add.at(total, place, amplitudes)
+    occupied = abs(total) > ROUNDOFF * np.bincount(place, abs(amplitudes))
+    return multisets[occupied], total[occupied]
+
+
+def is_worth_packing(fit: Fit, span: Array) -> bool:
+    """Whether multiplying each term out on the span is less work than its overlaps with all."""
+    work = span.shape[1] * basis.dimension(span.shape[1], fit.order - 1)
+    return work <= min(_MOST_WORK // 64, max(_BATCH // 16, len(fit) * fit.order * 2**fit.order))
+
+
+def overlap(bra: Fit, ket: Fit) -> complex:
+    """⟨bra|ket⟩ of two sums."""
+    if are_basis_states(bra) and are_basis_states(ket):
+        ours, theirs = (
+            dict(zip(map(bytes, rows), values, strict=True))
+            for rows, values in map(entries, (bra, ket))
+        )
+        return complex(sum(np.conj(ours[key]) * theirs[key] for key in ours if key in theirs))
+    span = span_of(bra.factors)
+    if not is_worth_packing(bra, span):
+        return complex(bra.weights.conj() @ overlaps(bra.factors, ket.factors) @ ket.weights)
+    packed = core(bra, span).packed
+    return complex(np.vdot(packed, packed if ket is bra else core(ket, span).packed))
+
+
+def reduced_state(fit: Fit, keep: int) -> Array:
+    """The density matrix of `keep` parties, from the overlaps of each choice of other factors."""
+    order, levels = fit.factors.shape[1:]
+    count = len(fit) * math.comb(order, keep)
+    request = f"Tracing these terms down to {keep} parties"
+    require_memory(32 * count * (count + levels**keep), request, "Use fewer terms, or keep fewer.")
+    kept = np.array(list(itertools.combinations(range(order), keep)))
+    others = np.array([np.delete(np.arange(order), slots) for slots in kept])
+    rests = fit.factors[:, others].reshape(count, order - keep, levels)
+    packed = products.packed(fit.factors[:, kept]) * (fit.weights / len(kept))[:, None, None]
+    rows = basis.unpack(packed, levels, keep).reshape(count, -1)
+    gram = overlaps(rests, rests) if keep < order else np.ones((count, count))
+    return rows.T @ gram.T @ rows.conj()
+
+
 def overlaps(bras: Array, kets: Array) -> Array:
     """The matrix ⟨product i | product j⟩, for two arrays of (terms, N, n) factors."""
     return np.array([_overlaps_with(bra, kets) for bra in bras])
@@ -97,7 +163,9 @@ def overlaps(bras: Array, kets: Array) -> Array:
 
 def _overlaps_with(bra: Array, kets: Array) -> Array:
     """By permanents, or on the bra's own span if that is less work."""
-    order = len(bra)
+    order, used = len(bra), bra.any(axis=0)
+    if not used.all():
+        bra, kets = bra[:, used], kets[..., used]
     by_permanents, by_packing = order * 2 ** (order - 1), math.inf
     if order > products.FEW_FACTORS:
         span = span_of(bra)
