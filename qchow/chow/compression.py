@@ -170,9 +170,13 @@ def _levels_above_noise(values: Array, width: int, least_error: float) -> int:
     return rank_within(signal, _CUT * max(least_error, tails(values)[width]))
 
 
-def leading_core(source: Source) -> Packed | None:
-    """The first core of a large three-party source, with its asymmetry measured, if it has one."""
+def leading_core(source: Source, tol: float | None = None) -> Packed | None:
+    """A core of a large three-party source, with its asymmetry measured, if it has one.
+
+    It is the narrowest; or with `tol`, the narrowest that loses less than that.
+    """
     if source.order != 3:
         return None
-    sketch = Sketch(source, Goal(np.random.default_rng(0)), TIGHT)
-    return next((core.source for core in Compression(sketch, symmetrize=True).cores()), None)
+    sketch = Sketch(source, Goal(np.random.default_rng(0)), tol or TIGHT)
+    cores = Compression(sketch, symmetrize=True).cores(tol or _MOST_LOST)
+    return next((core.source for core in cores), None)

@@ -18,6 +18,7 @@ from qchow.circuits.gates import CZ, to_circuit
 from qchow.circuits.local_basis import LocalBasis, decomposed_bases, given_bases, principal_bases
 from qchow.circuits.options import CircuitOptions
 from qchow.circuits.routing import Pairs, depth_of, pairs_of
+from qchow.circuits.spectators import coarser_forms
 from qchow.errors import TooLargeError
 
 MAX_CNOTS = 2**21  # A few minutes of work.
@@ -31,6 +32,9 @@ def compile_circuit(forms: list[LocalBasis], options: CircuitOptions) -> Quantum
     """The best circuit for a state, which is given on its own levels in one or more `forms`."""
     device, qubits = options.device, forms[0].state.parties * forms[0].party_qubits
     options.require_device_for(qubits)
+    forms = forms + [
+        each for form in forms for each in _if_it_fits(coarser_forms(form, options.fidelity))
+    ]
 
     # 1. Count the CNOTs of each construction in each local basis, and build nothing. The dearer
     #    bases are worked out only if they could beat the shortest circuit so far.
@@ -61,7 +65,7 @@ def compile_circuit(forms: list[LocalBasis], options: CircuitOptions) -> Quantum
     # 4. Fit shorter circuits numerically.
     if options.effort > 0:
         on_line = device is not None and not device.all_to_all
-        for form in forms:
+        for form in reversed(forms):  # The coarsest is quickest, and sets the mark.
             with suppress(MemoryError):
                 best.challenge(_fitted(form, best, on_line))
 
@@ -100,7 +104,9 @@ def _fitted(form: LocalBasis, best: BestCircuit, on_line: bool) -> list[CircuitC
     pairwise_cnots = 2 * qubits - 3  # As for a W state. No fit improves on so few.
     if best.candidate.cnots <= pairwise_cnots and best.candidate.fidelity >= form.fidelity:
         return []
-    if not fitting.suits(form.state, options.fidelity / form.fidelity):
+    if form.cnots > best.most_cnots or not fitting.suits(
+        form.state, options.fidelity / form.fidelity
+    ):
         return []
     # Qubits change their basis for free. For blocks, the best construction's shows the symmetries.
     in_blocks = form.width == 1 and qubits <= fitting.LARGEST_IN_BLOCKS

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from qchow.analysis.pure import Pure
+from qchow.chow.compression import leading_core
+from qchow.circuits.fitting import suits_parties
 from qchow.circuits.local_basis import LocalBasis
 from qchow.circuits.target import STRUCTURE_TOL, Amplitudes, AsymmetricState, inexact
 from qchow.errors import AsymmetryError
@@ -31,6 +33,12 @@ def input_forms(pure: Pure, fidelity: float) -> list[LocalBasis]:
     Raises:
         AsymmetryError: There is none.
     """
+    source = pure.reading.source
+    is_large = pure.reading.span is None and not suits_parties(source.levels, source.order)
+    core = leading_core(source, STRUCTURE_TOL) if is_large else None
+    if core is not None and core.asymmetry <= CONTRACT_TOL:
+        state = Amplitudes(core.tensor.packed, np.arange(core.tensor.levels), pure.parties)
+        return [LocalBasis(state, party_width(pure.levels), core.span)]
     if pure.asymmetry <= CONTRACT_TOL:
         used, part = sums.on_used_levels(pure.part, pure.reading.span)
         state = Amplitudes(part.packed, used, pure.parties)

@@ -28,6 +28,7 @@ from qchow.circuits.target import (
     STRUCTURE_TOL,
     Amplitudes,
     AsymmetricState,
+    Summand,
     Target,
     TermSum,
     inexact,
@@ -174,8 +175,9 @@ def given_bases(own: LocalBasis, fidelity: float, limit: int) -> Iterator[LocalB
         yield own
         return
     terms = _pruned(own.state, None, STRUCTURE_TOL)
-    highest = terms.factors.nonzero()[2].max()  # Qubits that only higher levels need stay in |0⟩.
-    yield replace(own, state=TermSum(terms.factors[..., : highest + 1], terms.amplitudes))
+    used = terms.factors.nonzero()[2].max() + 1  # Qubits that only higher levels need stay in |0⟩.
+    matrix = None if own.matrix is None else own.matrix[:, :used]
+    yield replace(own, state=TermSum(terms.factors[..., :used], terms.amplitudes), matrix=matrix)
     core, matrix = _in_factor_basis(own.state, STRUCTURE_TOL)
     yield own.on_columns(matrix, core)
 
@@ -225,13 +227,10 @@ def principal_bases(own: LocalBasis, fidelity: float, limit: int) -> Iterator[Lo
     target = own.state
     if isinstance(target, AsymmetricState) or synthesis.isometry_cost(0, own.width) > limit:
         return
-    span = target.span() if isinstance(target, TermSum) else target.summands[0].span
-    parties, levels = target.parties, span.shape[1]
-    widest = basis.dimension(levels, parties // 2) * basis.dimension(levels, (parties - 1) // 2)
-    if levels * widest > _LARGEST_TRANSFORM:
+    summand = on_own_span(target)
+    if summand is None:
         return
-    require_memory(_BYTES_PER_ENTRY * levels * widest, "A change of basis", "Use fewer levels.")
-    packed = target.packed(span) if isinstance(target, TermSum) else target.vector
+    (span, packed), parties, levels = summand, target.parties, summand.span.shape[1]
     values, vectors = _schmidt_basis(basis.unfold(packed, levels, parties))
     rank = rank_within(values, STRUCTURE_TOL / np.sqrt(parties))
     for size in [*(2**bits for bits in range(qubits_for(rank))), rank]:
@@ -252,6 +251,17 @@ def principal_bases(own: LocalBasis, fidelity: float, limit: int) -> Iterator[Lo
             for turn in _revealing_turns(core, size, parties):
                 turned = _projection(own, matrix @ turn, target.packed(matrix @ turn))
                 yield replace(turned, fidelity=found.fidelity)
+
+
+def on_own_span(target: Amplitudes | TermSum) -> Summand | None:
+    """The whole state on the levels that it uses, unless a change of basis would be too large."""
+    span = target.span() if isinstance(target, TermSum) else target.summands[0].span
+    parties, levels = target.parties, span.shape[1]
+    widest = basis.dimension(levels, parties // 2) * basis.dimension(levels, (parties - 1) // 2)
+    if levels * widest > _LARGEST_TRANSFORM:
+        return None
+    require_memory(_BYTES_PER_ENTRY * levels * widest, "A change of basis", "Use fewer levels.")
+    return Summand(span, target.packed(span) if isinstance(target, TermSum) else target.vector)
 
 
 def _is_ghz_or_dicke(target: Amplitudes | TermSum) -> bool:

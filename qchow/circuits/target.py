@@ -21,6 +21,7 @@ from qchow.results.exportable import party_width
 from qchow.tensor import basis, products
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import rank_within, tails
+from qchow.tensor.sums import unit_columns
 
 # How far, in norm, a local basis and a construction may each move the state to expose its
 # structure. Together they stay below the 1e-8 that exact circuits promise.
@@ -64,7 +65,7 @@ class Amplitudes:
     @property
     def summands(self) -> list[Summand]:
         """Small tensors that add up to the state."""
-        return [Summand(_unit_columns(self.levels, self.used), self.vector)]
+        return [Summand(unit_columns(self.levels, self.used), self.vector)]
 
     @cached_property
     def truncations(self) -> list[SparseState]:
@@ -138,7 +139,7 @@ class TermSum:
             if basis.dimension(len(levels), self.parties) > _LONGEST_PACKED:
                 return []
             multisets.append(levels[basis.multisets(len(levels), self.parties)])
-            amplitudes.append(self.packed(_unit_columns(self.levels, levels), terms))
+            amplitudes.append(self.packed(unit_columns(self.levels, levels), terms))
         width = party_width(self.levels)
         return _truncations(np.concatenate(multisets), np.concatenate(amplitudes), width)
 
@@ -310,8 +311,3 @@ def _branches(term: Term) -> tuple[Term, ...]:
     if term.branches and abs(term.branches[0].amplitude) <= 100 * abs(term.amplitude):
         return term.branches
     return (term,)
-
-
-def _unit_columns(levels: int, chosen: Array) -> Array:
-    """Some columns of the identity matrix, which may itself be too large to form."""
-    return (np.arange(levels)[:, None] == chosen).astype(float)

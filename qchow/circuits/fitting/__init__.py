@@ -4,6 +4,6 @@
 qubits, `structure` searches for the places of the CZ gates, and `ansatz` fits the gates between.
 """
 
-from qchow.circuits.fitting.schedule import LARGEST_IN_BLOCKS, plans, suits
+from qchow.circuits.fitting.schedule import LARGEST_IN_BLOCKS, plans, suits, suits_parties
 
-__all__ = ["LARGEST_IN_BLOCKS", "plans", "suits"]
+__all__ = ["LARGEST_IN_BLOCKS", "plans", "suits", "suits_parties"]

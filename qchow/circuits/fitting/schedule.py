@@ -35,6 +35,7 @@ _EXACT_CIRCUIT_SECONDS = 0.8
 _APPROXIMATE_SECONDS = 3.0  # For the next two, and what they leave for growing the cores.
 _CHAIN_SECONDS = 2.0
 _PARTY_SECONDS = 0.7
+_WIDE_PARTY_SECONDS = 1.3  # On top of all that, for a party with more qubits than `_NARROW_PARTY`.
 _SIX_QUBIT_SECONDS = 0.25  # What growing needs on six qubits. Each further one triples it.
 
 # Sizes in qubits.
@@ -44,10 +45,10 @@ _LARGEST_WHOLE = 10  # Beyond, symmetric qubits are only fitted in blocks or in 
 LARGEST_IN_BLOCKS = 14
 _FULL_CHAIN_TIME_FROM = 25
 _MORE_CHAINS_FROM = {3: 8, 4: LARGEST_IN_BLOCKS + 1}  # For three chains and for four.
-_WIDEST_PARTY = 7
+_NARROW_PARTY, _WIDEST_PARTY = 5, 7
 
-_LONGEST_COMPRESSED = 2**18  # Amplitudes on the occupation basis, for compressing parties.
-_LONGEST_CHAINED = 2**12  # The same for chains.
+# Amplitudes on the occupation basis: for compressing parties, and for chains.
+_LONGEST_COMPRESSED, _LONGEST_CHAINED = 2**19, 2**12
 _MOST_CHAINED = 200  # Parties.
 _LEAST_LOSS = 2e-5  # Approximations are not refined beyond this.
 _HIGHEST_FIDELITY = 1 - _LEAST_LOSS / 20  # For more, only exact circuits are fitted.
@@ -90,12 +91,17 @@ def _suits_chains(target: Target) -> bool:
     return target.parties <= _MOST_CHAINED and dimension <= _LONGEST_CHAINED
 
 
+def suits_parties(levels: int, parties: int) -> bool:
+    """Whether qudits are few and small enough to be compressed one by one."""
+    return (
+        2 < levels <= 2**_WIDEST_PARTY and basis.dimension(levels, parties) <= _LONGEST_COMPRESSED
+    )
+
+
 def _party_widths(target: Target) -> range:
     """The numbers of qubits that each qudit might keep in a core."""
     width = width_of(target)
-    if isinstance(target, AsymmetricState) or not 1 < width <= _WIDEST_PARTY:
-        return range(0)
-    if basis.dimension(target.levels, target.parties) > _LONGEST_COMPRESSED:
+    if isinstance(target, AsymmetricState) or not suits_parties(target.levels, target.parties):
         return range(0)
     return range(1, min(width, _LARGEST_CORE // target.parties) + 1)
 
@@ -184,7 +190,9 @@ class _Schedule:
         families: list[list[Core]] = []
         if widths := _party_widths(self.target):
             prices = list(islice(cycle(_PRICES), math.ceil(3 * self.effort**0.75)))
-            with search.limited(_PARTY_SECONDS * self.effort):
+            extra = _WIDE_PARTY_SECONDS * self.effort if self._whole.width > _NARROW_PARTY else 0.0
+            search.seconds += extra
+            with search.limited(_PARTY_SECONDS * self.effort + extra):
                 pools = compression.party_pools(self._whole, prices, search)
             values = self._whole.joined().schmidt[1]
             for kept in widths:
