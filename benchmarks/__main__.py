@@ -11,6 +11,7 @@ NAMES = (
     "majorana",
     "noise",
     "approximation",
+    "spectra",
     "bosons",
     "search",
     "circuits",

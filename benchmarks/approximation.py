@@ -1,4 +1,4 @@
-"""How few terms physical states need, and how soon: against the release, and against TensorLy."""
+"""How few terms physical states need, and how soon, against TensorLy."""
 
 import time
 from collections.abc import Callable
@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import physical, release
-from benchmarks.common import table
-from qchow import SymmetricState
+from benchmarks import physical
+from benchmarks.common import on_one_thread, table
+from qchow import SymmetricState, decompose
 
 TOLS = (0.1, 0.03, 0.01, 0.003)
 RIVAL_TOL, MOST_CP_RANK, CP_ITERATIONS = 0.01, 96, 300
@@ -23,6 +23,9 @@ class Case(NamedTuple):
     shape: tuple[int, ...] = ()
     into: str = "chow"
     tols: tuple[float | None, ...] = TOLS
+
+    def state(self) -> Any:
+        return SymmetricState(self.make(), *self.shape) if self.shape else self.make()
 
 
 def bosons(count: int, sites: int, interaction: float, potential: Any = None, **rest: Any) -> Case:
@@ -92,53 +95,38 @@ def cp_rank(tensor: np.ndarray, seconds: float) -> str:
 
 
 def rival(case: Case, seconds: float) -> str:
-    state = SymmetricState(case.make(), *case.shape) if case.shape else case.make()
+    state = case.state()
     parties, levels = case.shape or (3, len(state))
     if parties != 3 or levels > 48:
         return ""
     return cp_rank(np.reshape(np.asarray(state), (levels,) * 3), seconds)
 
 
-def requests(case: Case) -> list[release.Request]:
-    state = (case.make(), *case.shape)
-    return [("decompose", state, {"into": case.into, "tol": tol}) for tol in case.tols]
-
-
-def cells(now: list[release.Run], before: list[release.Run]) -> list[str]:
-    """The terms of each call, and the longest time; and the same for the release."""
-    counts = [f"{run.terms} ({run.lower_bound})" for run in now]
-    gain = sum(run.seconds for run in before) / sum(run.seconds for run in now)
-    earlier = ", ".join(str(run.terms) for run in before)
-    return [*counts, f"{max(run.seconds for run in now):.1f} s", earlier, f"{gain:.1f}"]
+def cells(case: Case) -> tuple[list[str], list[float]]:
+    """The terms and lower bound of each call, and the longest time; and all the times."""
+    call = partial(decompose, case.state(), into=case.into)
+    results, seconds = zip(
+        *(on_one_thread(partial(call, tol=tol)) for tol in case.tols), strict=True
+    )
+    counts = [f"{len(result)} ({result.lower_bound})" for result in results]
+    return [*counts, f"{max(seconds):.1f} s"], list(seconds)
 
 
 def run(quick: bool, out: Path) -> str:
-    if quick:
-        (first,) = release.runs(requests(bosons(3, 6, 2, tols=(0.1,))))
-        return table("Terms within `tol`", ["state", 0.1], [["3 bosons", first.terms]])
-    old_tree, all_now, all_before, rows, single_rows = release.unpacked(out), [], [], [], []
-    for name, case in [*CASES.items(), *SINGLE_CALLS.items()]:
-        now, before = release.runs(requests(case)), release.runs(requests(case), old_tree)
-        all_now, all_before = all_now + now, all_before + before
-        if case.tols == TOLS:
-            rows.append(
-                [name, *cells(now, before), rival(case, now[TOLS.index(RIVAL_TOL)].seconds)]
-            )
-        else:
-            single_rows.append([name, case.tols[0] or "default", *cells(now, before)])
-    shared = ["longest time", "release's terms", "speed-up"]
-    gains = [old.seconds / new.seconds for old, new in zip(all_before, all_now, strict=True)]
-    totals = [
-        [name, sum(run.terms for run in runs), f"{sum(run.seconds for run in runs):.0f} s"]
-        for name, runs in (("now", all_now), ("release", all_before))
-    ]
+    rows, single_rows = [], []
+    for name, case in ({} if quick else CASES).items():
+        row, seconds = cells(case)
+        rows.append([name, *row, rival(case, seconds[TOLS.index(RIVAL_TOL)])])
+    for name, case in (
+        {"3 bosons": bosons(3, 6, 2, tols=(0.1,))} if quick else SINGLE_CALLS
+    ).items():
+        single_rows.append([name, case.tols[0] or "default", *cells(case)[0]])
+    header = ["state", *TOLS, "longest time", "TensorLy at 0.01"]
     return "\n\n".join(
         [
-            table("Terms within each `tol`", ["state", *TOLS, *shared, "TensorLy at 0.01"], rows),
+            table("Terms within each `tol`", header, rows),
             table(
-                "Larger states, and exact sums", ["state", "`tol`", "terms", *shared], single_rows
+                "Larger states, and exact sums", ["state", "`tol`", "terms", "time"], single_rows
             ),
-            table("In all", ["version", "terms", "time"], totals),
-            f"The speed-ups of single calls: {', '.join(f'{gain:.1f}' for gain in sorted(gains))}.",
         ]
     )

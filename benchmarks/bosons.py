@@ -1,4 +1,4 @@
-"""One permanent for many bosons, against the release; and sweeps with `start=`."""
+"""One permanent for many bosons, and sweeps with `start=`."""
 
 import statistics
 import time
@@ -9,31 +9,20 @@ from typing import Any
 import numpy as np
 
 import qchow
-from benchmarks import physical, release
-from benchmarks.common import allocated, table
+from benchmarks import physical
+from benchmarks.common import allocated, on_one_thread, table
 from qchow import SymmetricState
 
-MOST_FOR_RELEASE = 11  # Bosons.
 # Bosons, sites, terms, and the first and the last of 20 values of U.
 SWEEPS = [(3, 16, 4, 1, 8), (3, 12, 4, 3, -4), (4, 8, 5, 6, 1), (5, 6, 3, 0.5, 20), (5, 8, 6, 2, 6)]
 
 
-def one_term_row(bosons: int, old_tree: Path | None) -> list[Any]:
-    state = (physical.bose_hubbard(bosons, bosons, 4), bosons, bosons)
-    request = [("approximate", state, {"terms": 1})]
-    (now,) = release.runs(request)
-    gain = ""
-    if old_tree is not None and bosons <= MOST_FOR_RELEASE:
-        gain = f"{release.runs(request, old_tree)[0].seconds / now.seconds:.0f}"
-    peak = allocated(partial(qchow.approximate, SymmetricState(*state), 1))
-    return [
-        bosons,
-        len(state[0]),
-        f"{now.residual:.5f}",
-        f"{now.seconds:.1f} s",
-        f"{peak / 1e9:.2f} GB",
-        gain,
-    ]
+def one_term_row(bosons: int) -> list[Any]:
+    state = SymmetricState(physical.bose_hubbard(bosons, bosons, 4), bosons, bosons)
+    call = partial(qchow.approximate, state, 1)
+    result, seconds = on_one_thread(call)
+    costs = f"{seconds:.1f} s", f"{allocated(call) / 1e9:.2f} GB"
+    return [bosons, len(state.amplitudes), f"{result.residual:.5f}", *costs]
 
 
 def sweep_row(
@@ -65,24 +54,19 @@ def sweep_row(
 
 
 def run(quick: bool, out: Path) -> str:
-    old_tree = None if quick else release.unpacked(out)
-    one_term = [one_term_row(bosons, old_tree) for bosons in ([4] if quick else [9, 10, 11, 12])]
+    one_term = [one_term_row(bosons) for bosons in ([4] if quick else [9, 10, 11, 12])]
     sweeps = [sweep_row(3, 4, 1, 1, 2, 2)] if quick else [sweep_row(*each, 20) for each in SWEEPS]
     sweep_header = [
         "bosons",
         "terms",
         "time a step",
-        "speed-up",
+        "times as quick as a fresh call",
         "residual over a fresh one",
         "restarts",
     ]
     return "\n\n".join(
         [
-            table(
-                "One term",
-                ["N", "amplitudes", "residual", "time", "allocated", "speed-up"],
-                one_term,
-            ),
+            table("One term", ["N", "amplitudes", "residual", "time", "allocated"], one_term),
             table("Sweeps", sweep_header, sweeps),
         ]
     )

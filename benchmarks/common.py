@@ -13,6 +13,7 @@ import numpy as np
 from qchow.tensor import products
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import gaussian, unit
+from qchow.tensor.threads import one_thread
 
 # Which of a term's own vectors fill its three slots.
 ORBITS = {
@@ -54,6 +55,13 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
     """The result of one call, and its seconds."""
     start = time.perf_counter()
     return work(), time.perf_counter() - start
+
+
+def on_one_thread(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The result of one call, and its processor seconds with BLAS held to one thread."""
+    with one_thread():
+        start = time.process_time()
+        return work(), time.process_time() - start
 
 
 def medians(works: Sequence[Callable[[], Any]], repeats: int) -> list[float]:

@@ -34,6 +34,17 @@ def phase_matched(bins: int) -> Array:
     return _normalised(np.exp(-((a + b + c) ** 2) / 2) * np.sinc((a**2 + b**2 + c**2) / 6))
 
 
+def waveguide(bins: int, rows: slice = slice(None)) -> Array:
+    """Three photons from a waveguide, whose phase matching gives many ripples.
+
+    Only the whole is normalised, and not some `rows` of it.
+    """
+    grid = np.linspace(-6, 6, bins)
+    a, b, c = np.ix_(grid[rows], grid, grid)
+    state = np.exp(-((a + b + c) ** 2) / 2) * np.sinc(a**2 + b**2 + c**2)
+    return _normalised(state) if len(state) == bins else state
+
+
 def bose_hubbard(
     bosons: int, sites: int, interaction: float, potential: Sequence[float] | None = None
 ) -> Array:

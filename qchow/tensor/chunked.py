@@ -40,7 +40,8 @@ class Chunked(Dense):
     def asymmetry(self, norm: float) -> float:
         cubes = (self.array.astype(float if self.real else complex) / norm).rechunk(_CUBE)
         orders = list(itertools.permutations(range(3)))
-        return float(da.linalg.norm(cubes - sum(map(cubes.transpose, orders)) / len(orders)))
+        rest = cubes - sum(map(cubes.transpose, orders)) / len(orders)
+        return math.sqrt((abs(rest) ** 2).sum().compute())
 
     def reduced_state(self, norm: float, symmetric: bool) -> Array:
         return Dense.reduced_state(Chunked(self.array.rechunk({2: -1})), norm, symmetric)
