@@ -19,6 +19,7 @@ UNMASK = Message(
 )
 MAX_PARTIES = 10_000  # In text and in lists of points.
 _ADDRESS_BITS = 64
+_ENDLESS_EFFORT = 1e6  # It allows weeks of search. With more, a plan of the work would not fit.
 
 
 def invalid_option(name: str, expected: str, value: Any, advice: str = "") -> InvalidStateError:
@@ -53,10 +54,10 @@ def one_of(value: Any, name: str, choices: tuple[Any, ...]) -> None:
 
 def effort(value: Any) -> float:
     """Check the option `effort`."""
-    if not isinstance(value, numbers.Real) or type(value) is bool or not 0 <= float(value) < np.inf:
+    if not isinstance(value, numbers.Real) or type(value) is bool or not 0 <= float(value) <= 1e18:
         advice = "Try 10 for a shorter answer, or 0 for the quickest."
-        raise invalid_option("effort", "a finite number of at least 0", value, advice)
-    return float(value)
+        raise invalid_option("effort", "a finite number from 0 to 1e18", value, advice)
+    return min(float(value), _ENDLESS_EFFORT)
 
 
 def tolerance(value: Any, dtype: Any) -> float:

@@ -219,3 +219,23 @@ def test_a_missed_goal_names_the_command_that_approximates(run):
     status, _, err = run("decompose", W, "--into", "product", "--max-terms", "1")
     assert status == 1
     assert "qchow approximate STATE --terms 1 --into product" in err
+
+
+def test_a_saved_result_is_a_state(run, kinds):
+    run("decompose", W, "--save", "w.json")
+    assert kinds("w.json") == ["w"]
+
+
+def test_an_absurd_effort_is_refused(run):
+    status, _, err = run("decompose", W, "--effort", "1e308")
+    assert status == 2
+    assert "--effort must be" in err
+
+
+def test_options_that_say_how_to_read_counts(run):
+    verify = "verify", '{"ZZ": {"01": 0.9, "10": 0.1}}', "--target", "|10>", "--json"
+    assert "Pass --shots K" in run(*verify, "--form", "counts")[2]
+    assert "--reverse needs --form counts" in run(*verify, "--reverse")[2]
+    for order, fidelity in ([], 0.1), (["--reverse"], 0.9):
+        result = json.loads(run(*verify, "--form", "counts", "--shots", "500", *order)[1])
+        assert (result["fidelity"], result["shots"]) == (pytest.approx(fidelity), 500)

@@ -30,7 +30,15 @@ def add_state(parser: argparse.ArgumentParser) -> None:
     )
     add("--parties", type=int, metavar="N", help="the number of parties, if it is not evident")
     add("--symmetrize", action="store_true", help="project onto the symmetric subspace first")
-    add("--variable", metavar="NAME", help="the array to take from a .npz, .mat or JSON file")
+    add("--variable", metavar="NAME", help="what to take from a .npz, .mat or JSON file: a.b.c")
+
+
+def add_counts(parser: argparse.ArgumentParser, other_use: str = "") -> None:
+    """Add the options that say how to read counts."""
+    order = "for counts: party 0 is an outcome's last character, as in Qiskit"
+    parser.add_argument("--reverse", action="store_true", help=order)
+    shots = f"for counts: they are probabilities, of K shots in each setting{other_use}"
+    parser.add_argument("--shots", type=int, metavar="K", help=shots)
 
 
 def add_tolerance(parser: argparse.ArgumentParser) -> None:
@@ -53,8 +61,11 @@ def state_words(options: argparse.Namespace) -> str:
 def read_argument(options: argparse.Namespace) -> State:
     """The state that STATE, --form and --variable describe."""
     state = options.state
-    parties = options.parties if options.form == "spin" else None  # Others are regrouped later.
+    parties = options.parties if options.form in ("spin", "counts") else None  # Others regroup.
+    is_of_matrix = options.command == "analyze" and options.form != "counts"
+    shots = None if is_of_matrix else getattr(options, "shots", None)
     how = {"variable": options.variable, "form": options.form, "parties": parties}
+    how |= files.counting_options(options.form, getattr(options, "reverse", False), shots)
     if state == "-":
         with located("standard input"):
             if hasattr(sys.stdin, "buffer"):

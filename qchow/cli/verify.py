@@ -8,7 +8,7 @@ from dataclasses import asdict
 
 import qchow
 from qchow.analysis.pure import read_pure
-from qchow.cli.arguments import read_argument
+from qchow.cli.arguments import add_counts, read_argument
 from qchow.cli.wording import for_terminal, with_terminal_notes
 from qchow.decoding import located
 from qchow.errors import InvalidStateError
@@ -36,6 +36,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="of the interval (default: 0.95)",
     )
+    add_counts(parser)
     add("--json", action="store_true", help="print the result as JSON")
 
 
@@ -43,7 +44,8 @@ def run(options: argparse.Namespace) -> None:
     if options.symmetrize:
         raise InvalidStateError("The data are compared as they are. Leave --symmetrize out.")
     data = read_argument(options)
-    as_target = {"state": options.target, "form": options.target_form, "variable": None}
+    as_target = {"state": options.target, "form": options.target_form}
+    as_target |= dict.fromkeys(["variable", "reverse", "shots"])
     with located("--target"):
         target = read_argument(argparse.Namespace(**vars(options) | as_target))
         if options.parties not in (None, stated_parties(parse_input(target))):

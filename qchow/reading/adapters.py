@@ -1,27 +1,62 @@
-"""States of QuTiP and Qiskit. Neither library is imported to recognise them."""
+"""States of QuTiP, Qiskit and SymPy. No library is imported to recognise them."""
 
 from __future__ import annotations
 
+import math
+import re
 from typing import Any
 
 from qchow.checks import is_instance
 from qchow.errors import InvalidStateError
+from qchow.messages import quoted
 from qchow.reading import density
 from qchow.reading.circuits import simulate
 from qchow.reading.parsed import ParsedInput
+from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
 
 
 def foreign_state(state: Any) -> ParsedInput | None:
-    """A QuTiP or Qiskit state's vector or density matrix, with its dims. None for other objects."""
+    """The numbers of another library's state, with its dims. None for other objects."""
     if is_instance(state, "qutip", "Qobj"):
         return from_qutip(state)
     if is_instance(state, "qiskit.circuit", "QuantumCircuit"):
         return simulate(state)
     if is_instance(state, "qiskit.quantum_info", "Statevector", "DensityMatrix"):
         return from_qiskit(state.data, state.dims())
+    if is_instance(state, "sympy", "Expr", "Poly") and not state.is_Matrix:
+        return ParsedInput(from_sympy(state))
+    if type(state).__module__.partition(".")[0] in ("perceval", "exqalibur"):
+        raise InvalidStateError(
+            "This is a state of Perceval, whose labels are occupations. For a StateVector, pass "
+            "qchow.SymmetricState.from_occupations({tuple(key): value for key, value in state})."
+        )
     return None
+
+
+def from_sympy(expression: Any) -> SymmetricState:
+    """The symmetric tensor T of a polynomial T(x, …, x). Variables are levels: x, y; x2, x10."""
+
+    def alphabetical(symbol: Any) -> str:
+        return re.sub("[0-9]+", lambda digits: digits[0].zfill(9), str(symbol))
+
+    symbols = set(expression.gens) if expression.is_Poly else expression.free_symbols
+    bases = {base for symbol in symbols for base in symbol.free_symbols - {symbol}}  # a of a[0].
+    variables = sorted(symbols - bases, key=alphabetical)
+    polynomial = expression.as_expr().as_poly(*variables) if variables else None
+    terms = polynomial.terms() if polynomial and polynomial.is_homogeneous else []
+    if not terms or not all(coefficient.is_number for _, coefficient in terms):
+        raise InvalidStateError(
+            "Expected a polynomial whose terms have one degree and numbers as coefficients, such "
+            f"as x**2*y + z**3, but found {quoted(str(expression))}."
+        )
+    amplitudes = {}
+    for powers, coefficient in terms:
+        orders = math.factorial(sum(powers)) // math.prod(map(math.factorial, powers))
+        occupations = powers if len(powers) > 1 else (*powers, 0)
+        amplitudes[occupations] = complex(coefficient) * math.exp(-math.log(orders) / 2)
+    return SymmetricState.from_occupations(amplitudes)
 
 
 def from_qiskit(data: Array, dims: tuple[int, ...]) -> ParsedInput:

@@ -69,10 +69,11 @@ def fock(labels: Array, separated: bool) -> tuple[str, ...]:
     """For (count, N) labels that look like occupation numbers.
 
     They have one total, but so have W and many other states of N parties. So they must also be
-    `separated` by commas, or reach N, and not be those of qubits.
+    `separated` by commas and add up to 2 or more, or else reach N.
     """
     totals, modes = labels.sum(axis=1), labels.shape[1]
-    if modes < 2 or len(set(totals)) != 1 or labels.max() < (2 if separated else modes):
+    has_one_total = modes > 1 and len(set(totals)) == 1 and totals[0] > 1
+    if not (has_one_total and (separated or labels.max() >= modes)):
         return ()
     other = f"If the labels count {totals[0]} particles in {modes} modes, "
     return (Message("Each label was read as the level of one party. ", other, AS_FOCK, "."),)

@@ -13,12 +13,12 @@ import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from qchow import checks
-from qchow.decoding import LONGEST_PLACE, decode, located, parse_json
+from qchow.decoding import LONGEST_PLACE, SAVED_FORMAT, decode, located, parse_json
 from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import Message, Option, quoted
 from qchow.reading import ambiguity, binary, circuits, nested, printed, rounding, tables
@@ -29,6 +29,8 @@ from qchow.reading.parsed import ParsedInput
 from qchow.reading.spins import spin_amplitudes, spin_qubits
 from qchow.results.collective import CollectiveState
 from qchow.results.counts import Counts
+from qchow.results.decomposition import Decomposition
+from qchow.results.saved import from_fields
 from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor.basis import Array
 
@@ -38,7 +40,8 @@ if TYPE_CHECKING:
 FileForm: TypeAlias = Literal["amplitudes", "spin", "fock", "majorana", "density", "counts"]
 FORMS: tuple[FileForm, ...] = get_args(FileForm)
 State: TypeAlias = (
-    "Array | Kets | SymmetricState | CollectiveState | Counts | ParsedInput | QuantumCircuit"
+    "Array | Kets | SymmetricState | CollectiveState | Decomposition | Counts | ParsedInput"
+    " | QuantumCircuit"
 )
 
 _BYTES_PER_CHARACTER = 20  # The memory that parsing a text takes.
@@ -65,6 +68,8 @@ def read_state(
     variable: str | None = None,
     form: FileForm = "amplitudes",
     parties: int | None = None,
+    reverse: bool = False,
+    shots: int | None = None,
 ) -> State:
     """Read a state from a file, as an object that every function of qchow takes.
 
@@ -74,15 +79,18 @@ def read_state(
 
     Args:
         path: The file.
-        variable: Which array to take from a .npz, .mat or JSON file that holds several.
+        variable: Which array to take from a .npz, .mat or JSON file that holds several, or which
+            counts. "a.b.c" reaches into nested JSON.
         form: What the numbers mean. "amplitudes": one for each of the n^N basis states. "spin":
             N + 1 amplitudes on the Dicke or spin basis, or a density matrix on that basis or on
             that of `qutip.piqs`. "fock": amplitudes whose labels are occupation numbers.
             "majorana": a point in each row, as x, y, z or as polar and azimuthal angle.
             "density": a density matrix. "counts": measured outcomes, which give `Counts`.
-        parties: The number of qubits of a matrix under `form="spin"`. Without it, a matrix that
-            could be a `piqs` state is read as one, with a warning. To regroup any other state,
-            give `parties` to the function that takes it.
+        parties: The number of qubits of a matrix under `form="spin"`, or of counts whose outcomes
+            are numbers. Without it, a matrix that could be a `piqs` state is read as one, with a
+            warning. To regroup any other state, give `parties` to the function that takes it.
+        reverse: For counts: party 0 is the last character of an outcome, as in Qiskit.
+        shots: For counts: the values are probabilities, of this many shots in each setting.
 
     Returns:
         What suits the content.
@@ -95,7 +103,8 @@ def read_state(
           `CollectiveState`.
         - A density matrix, and numbers that come with dims or notes, give an object with `dims`,
           `notes` and `to_numpy()`.
-        - A circuit gives a `QuantumCircuit`, and "counts" gives `Counts`.
+        - A circuit gives a `QuantumCircuit`, a saved result its `Decomposition`, and "counts"
+          gives `Counts`.
 
     Raises:
         InvalidStateError: The content is no state, or could be read in two ways.
@@ -110,12 +119,21 @@ def read_state(
         SymmetricState([ 1.,  0.,  0., -1.], parties=3, levels=2)
     """
     checks.one_of(form, "form", FORMS)
-    if parties is not None and form != "spin":
+    if parties is not None and form not in ("spin", "counts"):
         advice = "Give it to the function that takes the state."
         raise checks.invalid_option("parties", "left out unless the form is spin", parties, advice)
+    how = counting_options(form, reverse, shots)
     file = Path(path).expanduser()
     with located(os.fspath(path)), file.open("rb") as stream:
-        return read_stream(stream, variable, form, parties, file if file.is_file() else None)
+        return read_stream(stream, variable, form, parties, file if file.is_file() else None, **how)
+
+
+def counting_options(form: str, reverse: Any, shots: Any) -> dict[str, Any]:
+    """The options that only counts have, if the form allows them."""
+    if form != "counts" and (reverse or shots is not None):
+        option = Option("reverse" if reverse else "shots")
+        raise InvalidStateError(Message(option, " needs ", Option("form", "counts"), "."))
+    return {"reverse": reverse, "shots": shots}
 
 
 def read_stream(
@@ -124,6 +142,7 @@ def read_stream(
     form: FileForm = "amplitudes",
     parties: int | None = None,
     path: Path | None = None,
+    **counting: Any,
 ) -> State:
     """Read a state from a stream, which is the regular file `path` if that is given."""
     if path is None:
@@ -145,7 +164,7 @@ def read_stream(
         content = circuits.read_qpy(stream)
     else:
         require_memory(_BYTES_PER_CHARACTER * size, "Reading this as text", "Use numpy.save.")
-        return read_text(decode(stream.read()), variable, form, parties)
+        return read_text(decode(stream.read()), variable, form, parties, **counting)
     return _in_form(content, form, parties)
 
 
@@ -163,6 +182,7 @@ def read_pasted(
     variable: str | None = None,
     form: FileForm = "amplitudes",
     parties: int | None = None,
+    **counting: Any,
 ) -> State:
     """Read a string that stands for a state: a ket expression, or anything a file may hold."""
     if not is_pasted(text):
@@ -173,7 +193,7 @@ def read_pasted(
     text = printed.without_prompts(text)
     has_quoted_labels = re.match(r"\s*[\[{].*['\"]", text)
     if "\n" in text or has_quoted_labels or variable is not None or not _has_part_of_a_ket(text):
-        return read_text(text, variable, form, parties)
+        return read_text(text, variable, form, parties, **counting)
     with printed.explained(text):  # The parser alone has the best messages for one line of kets.
         return _in_form(parse_kets(text), form, parties)
 
@@ -183,8 +203,9 @@ def read_text(
     variable: str | None = None,
     form: FileForm = "amplitudes",
     parties: int | None = None,
+    **counting: Any,
 ) -> State:
-    """Read a state from text in any of the formats."""
+    """Read a state from text in any of the formats. `counting` has the options for counts."""
     if "\0" in text:
         raise InvalidStateError(
             "This is binary data of an unknown format. Expected .npy, .npz, .mat, QPY, OpenQASM, "
@@ -192,7 +213,7 @@ def read_text(
         )
     text = printed.without_prompts(re.sub(r"(?m)^```\w*$", "", text))  # Markdown's fences too.
     if form == "counts":
-        return read_counts(text, variable)
+        return read_counts(text, variable, parties, **counting)
     with advising_counts(text), printed.explained(text):
         content = _parse_text(text, variable, form)
     if form == "density" and isinstance(content, np.ndarray):
@@ -239,7 +260,8 @@ def _parse_json_or_print(text: str, variable: str | None, form: FileForm) -> Sta
         if content is None:
             raise
         return content
-    return nested.read_value(value, variable)
+    is_saved = isinstance(value, dict) and value.get("format") == SAVED_FORMAT
+    return from_fields(value) if is_saved else nested.read_value(value, variable)
 
 
 def _holds_density_matrix(text: str) -> bool:

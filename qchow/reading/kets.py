@@ -267,7 +267,7 @@ _TOKEN = re.compile(
     (?P<space> \s+ | \#.* | [$&] | \\[,;:!\ \\] | [.,;](?=[\s$]*\Z) | (?:np|numpy|c?math)\.
         | \\(?:left|right(?!\\rangle)|[bB]igg?[lr]?|q?quad|mathrm)(?![a-zA-Z]) )
     | (?P<ket>
-        (?: (?:\||\\l?vert) (?P<label> [^|>\n]*? ) (?:\\right|\\[bB]igg?r?)? (?:>|\\rangle)
+        (?: (?:\||\\l?vert|\\mid) (?P<label> [^|>\n]*? ) (?:\\right|\\[bB]igg?r?)? (?:>|\\rangle)
           | \\[kK]et \s* (?P<braced> {_BRACED} ) )
         (?P<subscript> {SUBSCRIPT} )? )
     | (?P<number> (?:[0-9]+\.?[0-9]*|\.[0-9]+) (?:(?:[eE]|\*\^)[+-]?[0-9]+)? | [¼-¾⅐-⅞] )

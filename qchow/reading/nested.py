@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from qchow import checks
-from qchow.decoding import SAVED_FORMAT, located
+from qchow.decoding import located
 from qchow.errors import InvalidStateError
 from qchow.messages import Advice, Message, quoted
 from qchow.reading import ambiguity, density
@@ -40,9 +40,9 @@ def read_value(value: Any, variable: str | None, depth: int = 0) -> Array | Kets
         return parse_kets(value)
     if isinstance(value, list):
         return _read_records(value) if _is_table(value) else _read_array(value)
-    if value.get("format") == SAVED_FORMAT:
-        advice = Advice("Read it with qchow.load.", "Pass the state that it was made from.")
-        raise InvalidStateError(Message("This is a saved result, not a state. ", advice))
+    head, _, rest = (variable or "").partition(".")
+    if variable not in value and rest and head in value:
+        return read_value(value[head], rest, depth + 1)
     if variable is None and any(_LABEL.fullmatch(plain(key)) for key in value):
         return read_mapping(value)
     fields = {key: item for key, item in value.items() if _could_be_state(key, item, depth)}
@@ -84,9 +84,15 @@ def choose(names: Collection[str], variable: str | None, fetch: Callable[[str], 
             "Expected an array of amplitudes, but found none. Save the state as a plain numeric "
             "array, outside any struct or cell."
         )
-    problem = "There are several arrays" if chosen is None else f"There is no {quoted(chosen)}"
-    listed = ", ".join(map(quoted, choices[:_MOST_VARIABLES]))
-    raise InvalidStateError(Message(f"{problem}. Choose one of {listed} ", _WITH_VARIABLE, "."))
+    raise refusal_to_choose(choices, chosen, "arrays")
+
+
+def refusal_to_choose(names: Collection[str], asked: str | None, kind: str) -> InvalidStateError:
+    """The error for a file with several of this `kind`, none of which was `asked` for."""
+    problem = f"There are several {kind}" if asked is None else f"There is no {quoted(asked)}"
+    listed = ", ".join(quoted(name, 80) for name in sorted(names, key=str.lower)[:_MOST_VARIABLES])
+    remedy = Message(f"Choose one of {listed} ", _WITH_VARIABLE) if any(names) else "Leave it out"
+    return InvalidStateError(Message(f"{problem}. ", remedy, "."))
 
 
 def require_no_variable(variable: str | None) -> None:

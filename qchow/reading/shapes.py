@@ -22,6 +22,7 @@ from qchow.reading.kets import Kets
 from qchow.reading.parsed import ParsedInput
 from qchow.tensor.basis import Array
 from qchow.tensor.storage import Dense
+from qchow.tensor.tolerances import ROUNDOFF
 
 _CHECKED_IN_FULL = 2**22  # Up to this length, every division of a vector is tested for symmetry.
 _HEAD_LENGTH = 4096  # Of a longer vector, about so many amplitudes are looked at first.
@@ -161,13 +162,18 @@ def other_readings(parsed: ParsedInput, parties: int | None, order: int) -> tupl
             return (Message(note, "Otherwise pass ", _listed(others), "."),)
     if parsed.is_density:
         return ()
-    if parsed.dims is None:
-        return ambiguity.density_matrix(parsed.data)
-    may_be_modes = parties is None and not parsed.little_endian and order < levels
-    # With one total, the other modes fix the occupation of the last.
-    if may_be_modes and np.count_nonzero(parsed.data) <= size // levels:
-        return ambiguity.fock(np.argwhere(parsed.data.reshape((levels,) * order)), separated=False)
-    return ()
+    notes = ambiguity.density_matrix(parsed.data) if parsed.dims is None else ()
+    is_small = isinstance(parsed.data, np.ndarray) and size <= _CHECKED_IN_FULL
+    has_modes = parsed.dims or (is_small and len(_dims(parsed)) > 1)
+    if notes or not has_modes or parties or parsed.little_endian or order >= levels:
+        return notes
+    sizes = abs(parsed.data.reshape((levels,) * order))
+    filled = sizes > ROUNDOFF * sizes.max()
+    if filled.sum() > size // levels:  # With one total, the other modes fix that of the last.
+        return ()
+    labels = np.argwhere(filled)
+    is_cut_off_above = labels.sum(axis=1).max(initial=0) < levels  # As a simulator's tensor is.
+    return ambiguity.fock(labels, separated=False) if parsed.dims or is_cut_off_above else ()
 
 
 def vector_advice(parsed: ParsedInput) -> str:

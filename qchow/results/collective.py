@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
 from qchow import checks
-from qchow.errors import InvalidStateError
+from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import Message, Option
 from qchow.tensor.basis import Array
 from qchow.tensor.tolerances import TIGHT
@@ -110,17 +111,18 @@ def _diagonal_blocks(matrix: Any, parties: int) -> list[Array]:
                 ".",
             )
         )
+    sizes = range(spin_rows, 0, -2) if matrix.shape[0] > spin_rows else [spin_rows]
+    request = f"A collective state of {parties} qubits"
+    require_memory(48 * sum(size**2 for size in sizes), request, "Use fewer.")
     blocks: list[Array] = []
-    start = 0
-    while start < matrix.shape[0]:
-        stop = start + spin_rows - 2 * len(blocks)
+    for start, stop in pairwise(accumulate(sizes, initial=0)):
         rows = matrix[start:stop]
-        rows = np.array(rows.toarray() if hasattr(rows, "toarray") else rows, complex)
-        if not np.isfinite(rows).all():
+        if not np.isfinite(abs(rows).max()):
             raise InvalidStateError("Some entries are NaN or infinite. Pass finite numbers.")
-        blocks.append(rows[:, start:stop].copy())
-        rows[:, start:stop] = 0
-        if abs(rows).max() > TIGHT * abs(matrix.diagonal().sum()):
+        block = rows[:, start:stop]
+        blocks.append(np.array(block.toarray() if hasattr(block, "toarray") else block, complex))
+        outside = [abs(part).max() for part in (rows[:, :start], rows[:, stop:]) if part.shape[1]]
+        if max(outside, default=0) > TIGHT * abs(matrix.diagonal().sum()):
             raise InvalidStateError(
                 Message(
                     f"Read as a piqs state of {parties} qubits, this matrix has entries between "
@@ -129,7 +131,6 @@ def _diagonal_blocks(matrix: Any, parties: int) -> list[Array]:
                     ".",
                 )
             )
-        start = stop
     return blocks
 
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qchow.checks import is_instance, one_of, whole_number
+from qchow.decoding import located
 from qchow.errors import InvalidStateError, require_memory
-from qchow.messages import Message, Option, message_of, quoted
+from qchow.messages import Message, Option, quoted
 from qchow.results.outcomes import as_table, bit_rows, merged, spelling, whole_shots
 from qchow.tensor.basis import Array
 
@@ -92,28 +93,22 @@ class Counts:
         if reverse and any(map(_is_circuit, settings)):
             problem = "The circuits of measurement_circuits know the order of their bits. Leave "
             raise InvalidStateError(Message(problem, Option("reverse"), " out."))
-        runs = _runs(settings, counts)
-        if _is_pair_of_counts(readout):
-            runs += [
-                _Run(f"Readout of all {bit}s", entry, runs[0].axes, bit, runs[0].circuit)
-                for bit, entry in enumerate(readout)
-            ]
-            readout = None
-        tallied = _tallied(runs, reverse, total)
-        measured = [(r.axes, *t) for r, t in zip(runs, tallied, strict=True) if r.prepared is None]
-        if not measured:
+        entries = _listed_counts(counts, settings)
+        prepared = [s.metadata.get(READOUT_KEY) if _is_circuit(s) else None for s in settings]
+        if readout is not None and set(prepared) != {None}:
+            raise InvalidStateError("The circuits calibrate the readout. Leave readout out.")
+        if _is_pair_of_counts(readout):  # They are written like those of the first setting.
+            settings, entries = settings + settings[:1] * 2, [*entries, *readout]
+            prepared += [0, 1]
+        runs = _runs(settings, entries, prepared, reverse, total)
+        if None not in runs:
             raise InvalidStateError("These circuits only calibrate the readout. Add the settings.")
-        axes, outcomes, tallies = zip(*measured, strict=True)
-        parties = outcomes[0].shape[1]
-        if len(measured) < len(runs):
-            if readout is not None:
-                raise InvalidStateError("The circuits calibrate the readout. Leave readout out.")
-            readout = _calibrated(runs, tallied)
-        fields: dict[str, Any] = {"outcomes": outcomes, "tallies": tallies}
-        if readout is not None:
-            fields["readout"], fields["readout_shots"] = _checked_readout(readout, parties)
-        all_axes = np.array([np.broadcast_to(each, (parties, 3)) for each in axes])
-        self.__setstate__({"axes": all_axes, **fields})
+        axes, outcomes, tallies = zip(*runs.pop(None), strict=True)
+        fields: dict[str, Any] = {"axes": np.array(axes), "outcomes": outcomes, "tallies": tallies}
+        if runs or readout is not None:
+            readout = _calibrated(runs) if runs else readout
+            fields["readout"], fields["readout_shots"] = _checked_readout(readout, len(axes[0]))
+        self.__setstate__(fields)
 
     @property
     def parties(self) -> int:
@@ -218,34 +213,6 @@ def _pauli_string(axes: Array) -> str | None:
     return "".join("XYZ"[axis] for axis in nearest)
 
 
-# From the arguments to runs.
-
-
-class _Run(NamedTuple):
-    """One setting, or one calibration, and what came of it."""
-
-    name: str
-    entry: Any
-    axes: Array  # (3,) if one direction serves all qubits, and otherwise (N, 3).
-    prepared: int | None  # The bit that a calibration sets all parties to.
-    circuit: Any
-
-    @property
-    def width(self) -> int | None:
-        """The bits of an outcome, if the setting shows that."""
-        if self.circuit is not None:  # Of several registers, an outcome may hold one or all.
-            return self.circuit.num_clbits if len(self.circuit.cregs) == 1 else None
-        return len(self.axes) if self.axes.ndim == 2 else None
-
-
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InvalidStateError as error:
-        raise InvalidStateError(Message(name, ": ", message_of(error))) from None
-
-
 def _is_circuit(setting: Any) -> bool:
     return is_instance(setting, "qiskit", "QuantumCircuit")
 
@@ -261,8 +228,9 @@ def _listed_settings(settings: Any) -> list[Any]:
     return listed
 
 
-def _runs(settings: list[Any], counts: Any) -> list[_Run]:
-    entries, metadata = _listed_counts(counts, settings)
+def _listed_counts(counts: Any, settings: list[Any]) -> list[Any]:
+    """One entry for each setting. Those of a Qiskit result are checked against their circuits."""
+    entries, metadata = _experiments(counts, settings)
     if len(entries) != len(settings):
         raise InvalidStateError(
             f"There are {len(settings)} settings, but counts for {len(entries)}. Pass counts for "
@@ -274,18 +242,10 @@ def _runs(settings: list[Any], counts: Any) -> list[_Run]:
                 f"Result {index + 1} comes from a circuit with another setting than circuit "
                 f"{index + 1}. Pass the circuits that were run, in the same order."
             )
-    runs = []
-    for number, (setting, entry) in enumerate(zip(settings, entries, strict=True), 1):
-        label = f" ({quoted(setting)})" if isinstance(setting, str) else ""
-        with _naming(name := f"Setting {number} of {len(settings)}{label}"):
-            circuit = setting if _is_circuit(setting) else None
-            prepared = None if circuit is None else circuit.metadata.get(READOUT_KEY)
-            axes = _axes(setting if prepared is None else PAULI_AXES["Z"])
-        runs.append(_Run(name, entry, axes, prepared, circuit))
-    return runs
+    return entries
 
 
-def _listed_counts(counts: Any, settings: list[Any]) -> tuple[list[Any], list[Any]]:
+def _experiments(counts: Any, settings: list[Any]) -> tuple[list[Any], list[Any]]:
     """An entry for each experiment, and the metadata of their circuits if a result has those."""
     if is_instance(counts, "qiskit.result", "Result"):
         if not all("counts" in counts.data(index) for index in range(len(counts.results))):
@@ -370,47 +330,50 @@ def _axes(setting: Any) -> Array:
     return axes / lengths
 
 
-# From runs to bits.
-
-
-def _tallied(runs: list[_Run], reverse: bool, total: int | None) -> list[tuple[Array, Array]]:
-    """Each run's distinct outcomes, with party 0 first, and their shots."""
-    width = next((run.width for run in runs if run.width), None)
-    tables = []
-    for run in runs:
-        with _naming(run.name):
-            tables.append(as_table(run.entry, width))
-    in_bits = spelling(tables, width)
-    tallied: list[tuple[Array, Array]] = []
-    for run, table in zip(runs, tables, strict=True):
-        with _naming(run.name):
-            shots = whole_shots(table, total, may_differ=run.prepared is not None)
-            bits = _bits_of_parties(run, list(table), in_bits)
-            if tallied and bits.shape[1] != tallied[0][0].shape[1]:
+def _runs(
+    settings: list[Any], entries: list[Any], prepared: list[Any], reverse: bool, total: int | None
+) -> dict[int | None, list[tuple[Array, Array, Array]]]:
+    """The axes, distinct outcomes and shots of each run, by the bit that it calibrates, if any."""
+    names, all_axes, tables = [], [], []
+    for number, (setting, bit) in enumerate(zip(settings, prepared, strict=True), 1):
+        label = f" ({quoted(setting)})" if isinstance(setting, str) else ""
+        name = f"Setting {number} of {prepared.count(None)}{label}"
+        names.append(name if bit is None else f"The readout of all {bit}s")
+        with located(names[-1]):
+            all_axes.append(_axes(setting if bit is None else PAULI_AXES["Z"]))
+    width = next((len(axes) for axes in all_axes if axes.ndim == 2), None)
+    if any(len(setting.cregs) > 1 for setting in filter(_is_circuit, settings)):
+        width = None  # An outcome that is a number could hold one register or all.
+    for name, entry in zip(names, entries, strict=True):
+        with located(name):
+            tables.append(as_table(entry, width))
+    in_bits, runs = spelling(tables, width), defaultdict(list)
+    for name, setting, axes, table, bit in zip(
+        names, settings, all_axes, tables, prepared, strict=True
+    ):
+        with located(name):
+            shots = whole_shots(table, total, may_differ=bit is not None)
+            bits = bit_rows(list(table), in_bits)
+            bits = _of_register(bits, setting) if _is_circuit(setting) else bits
+            width = width or bits.shape[1]
+            if (parties := len(axes) if axes.ndim == 2 else width) != bits.shape[1]:
                 raise InvalidStateError(
-                    f"It measures {bits.shape[1]} qubits, but the first setting measures "
-                    f"{tallied[0][0].shape[1]}. All settings need outcomes of one length."
+                    f"It measures {parties} qubits, but the outcome {quoted(next(iter(table)))} "
+                    f"has length {bits.shape[1]}. All settings need outcomes of one length."
                 )
-        tallied.append(merged(bits[:, ::-1] if reverse else bits, shots))
-    return tallied
+            if parties != width:
+                raise InvalidStateError(f"All settings need one length, but another has {width}.")
+        bits = bits[:, ::-1] if reverse else bits
+        runs[bit].append((np.broadcast_to(axes, (width, 3)), *merged(bits, shots)))
+    return runs
 
 
-def _bits_of_parties(run: _Run, outcomes: list[Any], in_bits: Callable[[Any], str]) -> Array:
-    bits = bit_rows(outcomes, in_bits)
-    if run.circuit is not None:
-        bits = bits[:, ::-1]
-        register = next((r for r in run.circuit.cregs if r.name == OUTCOME_REGISTER), None)
-        if register is not None and bits.shape[1] == run.circuit.num_clbits:
-            bits = bits[:, [run.circuit.find_bit(bit).index for bit in register]]
-    if run.axes.ndim == 2 and len(run.axes) != bits.shape[1]:
-        raise InvalidStateError(
-            f"It measures {len(run.axes)} qubits, but the outcome {quoted(outcomes[0])} "
-            f"has length {bits.shape[1]}. Give one character for each qubit."
-        )
-    return bits
-
-
-# The readout.
+def _of_register(bits: Array, circuit: Any) -> Array:
+    """The parties' bits among those of a circuit, which Qiskit writes from the right."""
+    register = next((each for each in circuit.cregs if each.name == OUTCOME_REGISTER), None)
+    if register is None or bits.shape[1] != circuit.num_clbits:
+        return bits[:, ::-1]
+    return bits[:, [-1 - circuit.find_bit(bit).index for bit in register]]
 
 
 def _is_pair_of_counts(readout: Any) -> bool:
@@ -421,15 +384,14 @@ def _is_pair_of_counts(readout: Any) -> bool:
     return len(readout) == 2 and not any(are_rows)
 
 
-def _calibrated(runs: list[_Run], tallied: list[tuple[Array, Array]]) -> Readout:
+def _calibrated(runs: Mapping[int | None, list[tuple[Array, Array, Array]]]) -> Readout:
     """How often each party read wrong in the calibrations. Repeats are added up."""
     errors, totals = [], []
     for bit in (0, 1):
-        own = [each for run, each in zip(runs, tallied, strict=True) if run.prepared == bit]
-        if not own:
+        if bit not in runs:
             raise InvalidStateError(f"The readout's calibration lacks the circuit of all {bit}s.")
-        totals.append(sum(int(shots.sum()) for _, shots in own))
-        errors.append(sum(shots @ (bits != bit) for bits, shots in own) / totals[-1])
+        totals.append(sum(int(shots.sum()) for _, _, shots in runs[bit]))
+        errors.append(sum(shots @ (bits != bit) for _, bits, shots in runs[bit]) / totals[-1])
     return Readout(np.transpose(errors), totals)
 
 
@@ -450,4 +412,8 @@ def _checked_readout(readout: Any, parties: int) -> tuple[Array, Any]:
             f"{errors[worst, 1]:.3g}, which is no better than a coin toss. Give the chances of "
             "error, or the counts of all zeros first; or measure another qubit."
         )
-    return errors, shots and tuple(whole_number(each, "readout_shots", 1) for each in shots)
+    if shots is not None and not (isinstance(shots, list) and len(shots) == 2):
+        raise InvalidStateError(
+            f"Expected the readout's two numbers of shots, not {quoted(shots)}."
+        )
+    return errors, shots and tuple(whole_number(each, "shots", 1) for each in shots)

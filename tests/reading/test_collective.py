@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import qutip
+import scipy.sparse
 from qutip import piqs
 
 import qchow
@@ -40,3 +41,9 @@ def test_the_blocks_are_those_of_piqs(parties):
 def test_refusals(matrix, parties, cause):
     with pytest.raises(qchow.InvalidStateError, match=cause):
         qchow.CollectiveState(matrix, parties)
+
+
+def test_blocks_too_large_for_memory_are_refused_at_once():
+    rows = 4002**2 // 4
+    with pytest.raises(qchow.InvalidStateError, match="4000 qubits would need"):
+        qchow.CollectiveState(scipy.sparse.csr_array((rows, rows)), 4000)

@@ -219,3 +219,29 @@ def test_from_spin_says_when_it_guesses():
     with pytest.warns(UserWarning, match="piqs state of 4 qubits.*one spin 4") as caught:
         assert kinds_of(qchow.decompose(SymmetricState.from_spin(piqs.ghz(4)))) == {"ghz": 1}
     assert caught[0].filename == __file__
+
+
+def test_occupations_without_their_form_get_a_note():
+    tritter = np.full((4, 4, 4), 1e-17)
+    tritter[3, 0, 0] = tritter[0, 3, 0] = tritter[0, 0, 3] = np.sqrt(2 / 9)
+    tritter[1, 1, 1] = -np.sqrt(1 / 3)
+    pairs = {(1, 1, 0): 1, (1, 0, 1): 1, (0, 1, 1): 1}
+    assert "3 particles in 3 modes" in qchow.decompose(tritter).notes[0]
+    assert "2 particles in 3 modes" in qchow.decompose(pairs).notes[0]
+    assert qchow.decompose({"110": 1, "101": 1, "011": 1}).notes == ()
+
+
+def test_a_state_of_perceval_names_the_way_in():
+    state = type("StateVector", (list,), {"__module__": "exqalibur.exqalibur"})([((1, 1), 1.0)])
+    with pytest.raises(InvalidStateError, match="from_occupations"):
+        qchow.decompose(state)
+
+
+def test_a_ket_may_open_with_mid(from_text):
+    kets = from_text(r"\mid 01 \rangle - \left\mid10\right\rangle")
+    assert kets.to_numpy().tolist() == [0, 1, -1, 0]
+
+
+def test_a_variable_reaches_into_nested_json(from_text):
+    text = '{"a": {"b": [1, 0, 0, 2], "c": [0, 1, 1, 0]}, "d": [1, 1, 1, 1]}'
+    assert from_text(text, variable="a.b").tolist() == [1, 0, 0, 2]

@@ -227,5 +227,5 @@ def test_pickles_of_what_is_read_name_no_inner_module(from_text):
     for state in [*states, from_text("|3,0> + |0,3>"), from_text("[1, 0, 1]", form="spin")]:
         data = pickle.dumps(state)
         names = {text for _, text, _ in pickletools.genops(data) if str(text).startswith("qchow")}
-        assert names <= {"qchow", "qchow.pickles"}
+        assert not any(name.startswith("qchow.reading") for name in names)
         assert repr(pickle.loads(data)) == repr(state)

@@ -195,7 +195,7 @@ def test_json_keeps_the_shape_of_a_tensor(read):
         ('{"00": 1, "00": 2}', "given twice"),
         ('{"0": 1, "1": 0, "2": 0, "3": 1}', "indices"),
         ('{"a": [1, 2], "b": [3, 4]}', "--variable"),
-        ('{"format": "qchow-decomposition"}', "qchow.load"),
+        ('{"format": "qchow-decomposition"}', "saved result is damaged"),
     ],
 )
 def test_refusals_name_the_place_and_cause(read, text, message):
