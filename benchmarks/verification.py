@@ -18,8 +18,9 @@ from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_e
 import qchow
 from benchmarks.common import table, timed
 from benchmarks.physical import twisted
-from qchow.measurement.estimation import mean_weight, weighted_outcomes
-from qchow.measurement.targets import PureTarget
+from qchow.analysis.fidelity import read_target
+from qchow.measurement.estimation import Estimator, WeightedShots, mean_weight
+from qchow.measurement.targets import SymmetricBasis
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import gaussian, unit
 from qchow.tensor.spin import PAULI_MATRICES, amplitudes_along
@@ -84,22 +85,30 @@ def planned_axes(target: Any, qubits: int) -> Array:
     return np.array([circuit.metadata["measurement_axes"] for circuit in circuits])
 
 
+def estimator_for(counts: qchow.Counts, target: Any) -> Estimator:
+    """The weights of `verify`. They do not depend on the outcomes, so they serve for all runs."""
+    pure = read_target(target)
+    return Estimator.of(counts, pure, SymmetricBasis.of(pure))
+
+
 def trials(
     target: Any, density: DensityMatrix, axes: Array, shots: tuple[int, ...], runs: int
 ) -> Iterator[tuple[float, float]]:
-    """For each number of shots in a setting: the coverage, and the mean error times √(all shots).
-
-    The weights do not depend on the outcomes, so they are found once for all runs.
-    """
+    """For each number of shots in a setting: the coverage, and the mean error × √(all shots)."""
     plenty, rng = 10**12, np.random.default_rng(0)
-    exact = as_counts(axes, np.rint(plenty * outcome_probabilities(density, axes)))
-    weights, histograms = weighted_outcomes(exact, PureTarget.read(target))
-    chances = histograms / histograms.sum(axis=1, keepdims=True)
+    chances = outcome_probabilities(density, axes)
+    estimator = estimator_for(as_counts(axes, np.rint(plenty * chances)), target)
+    weights, by_class = estimator.weights, np.zeros(estimator.weights.values.shape)
+    assert estimator.collective is not None
+    bits = np.indices((2,) * axes.shape[1]).reshape(axes.shape[1], -1).T
+    for row, flips, own in zip(estimator.rows, estimator.collective[1], chances, strict=True):
+        by_class[row] = np.bincount((bits ^ flips).sum(axis=1), own)
+    settings = np.indices(by_class.shape)[0].ravel()
     truth = state_fidelity(target, density, validate=False)
     for number in shots:
-        results = [
-            mean_weight(weights, rng.multinomial(number, chances), 0.95) for _ in range(runs)
-        ]
+        draws = rng.multinomial(number, by_class, (runs, len(by_class))).reshape(runs, -1)
+        outcomes = (WeightedShots(settings, draw, weights.values.ravel()) for draw in draws)
+        results = [mean_weight(weights, each, 0.95) for each in outcomes]
         covered = np.mean([result.interval[0] <= truth <= result.interval[1] for result in results])
         yield covered, np.mean([result.error for result in results]) * np.sqrt(number * len(axes))
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qchow.analysis.readout import Confusion
-from qchow.messages import Advice, Message, Option
+from qchow.messages import Advice, Message
 from qchow.results.counts import Counts
 from qchow.tensor.basis import Array
 from qchow.tensor.tolerances import ROUNDOFF
@@ -20,8 +20,9 @@ from qchow.tensor.tolerances import ROUNDOFF
 # Counts show only the least fault that could have given them. So a margin must survive this many
 # times the change that the least one makes.
 FAULT_ALLOWANCE = 2
-CALIBRATE = Advice("Counts(readout=)", 'a "readout" entry in the file')
 
+_CALIBRATE = Advice("Counts(readout=)", 'a "readout" entry in the file')
+_REVERSE = Advice("reverse=True to Counts", "--reverse")
 _BY_CHANCE = 1e-3  # How often sound counts may fail one of these tests.
 _NOTED_MISFIT = 3  # χ² per degree of freedom.
 _LEAST_VARIANCE = 0.01  # Of a parity that is nearly always the same.
@@ -57,15 +58,12 @@ class Consistency:
 
         given, backwards, freedom = _parity_misfits(counts)
         if freedom and fdtrc(freedom, freedom, given / max(1, backwards)) < _BY_CHANCE:
-            return Consistency(
-                Message(
-                    "The bits seem to be in reverse order, as Qiskit writes them: the settings "
-                    f"disagree by a reduced χ² of {given:.1f}, and only {backwards:.1f} when "
-                    "reversed. If so, read the counts with ",
-                    Option("reverse", True),
-                    ".",
-                )
+            doubt = "The bits seem to be in reverse order, as Qiskit writes them. If so, pass "
+            evidence = (
+                f"Settings that share axes disagree by a reduced χ² of {given:.1f}, but by only "
+                f"{backwards:.1f} with the order of the bits reversed."
             )
+            return Consistency(Message(doubt, _REVERSE, "."), (evidence,))
         notes: tuple[str, ...] = ()
         if given > _NOTED_MISFIT and chdtrc(freedom, given * freedom) < _BY_CHANCE**2:
             notes = (
@@ -97,7 +95,7 @@ class Consistency:
         return Message(
             "No state could give these counts, but a readout that favours one outcome could. That "
             "can fake a margin, so the verdict allows for it. Correct it with ",
-            CALIBRATE,
+            _CALIBRATE,
             ".",
         )
 

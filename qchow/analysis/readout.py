@@ -35,12 +35,17 @@ class Confusion:
     @staticmethod
     def of(counts: Counts) -> Confusion:
         """The calibration of these counts. Without one, the readout is taken for perfect."""
-        errors = np.zeros((counts.parties, 2)) if counts.readout is None else counts.readout
+        if (errors := counts.readout) is None:
+            return Confusion.perfect(counts.parties)
         if counts.readout_shots is None:
             return Confusion(errors, np.zeros(errors.shape))
         shots = np.array(counts.readout_shots, float)
         smoothed = (errors * shots + 0.5) / (shots + 1)  # An error that did not occur still may.
         return Confusion(errors, smoothed * (1 - smoothed) / shots)
+
+    @staticmethod
+    def perfect(parties: int) -> Confusion:
+        return Confusion(np.zeros((parties, 2)), np.zeros((parties, 2)))
 
     @property
     def is_perfect(self) -> bool:

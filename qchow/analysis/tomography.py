@@ -76,9 +76,8 @@ class Tomography:
     def of_estimate(estimate: Array, physical: Array, shots: int) -> Tomography:
         """From a matrix of trace 1, and the `physical` density matrix that is nearest to it."""
         parties = len(estimate).bit_length() - 1
-        perfect = Confusion(*np.zeros((2, parties, 2)))
         table = shots * _probabilities(physical, [_PAULI_VALUES] * parties)
-        return Tomography(parties, table, False, estimate, perfect)
+        return Tomography(parties, table, False, estimate, Confusion.perfect(parties))
 
     @property
     def doubt(self) -> str | None:

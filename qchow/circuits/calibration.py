@@ -2,7 +2,8 @@
 
 A cost is −log of a fidelity, so costs add. A gate with error e costs −log(1 − e). A qubit that
 waits for a time t costs t (1/(2 T2) + 1/(4 T1)). It waits from its first gate to the end of the
-circuit whenever it is not busy, with all gates as late as possible.
+circuit whenever it is not busy, with all gates as late as possible. A qubit that is to be measured
+costs −log(1 − 2e) for a readout error e: a parity loses that, and a correction magnifies it again.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from qiskit.transpiler import InstructionProperties, Target
 from qchow.tensor.basis import Array
 
 _SHORTEST_GATE = 1e-12  # Seconds, where no duration is known. It keeps steps in their order.
+_LEAST_GAIN = 1e-3  # 1 − 2e for a readout that is a coin toss. Such a qubit is a last resort.
 _MOST_SIMULATED = 14  # Qubits.
 
 
@@ -40,8 +42,13 @@ class Calibration:
     A gate with error 1 is dead. So is a qubit with such a gate or readout, or without one of the
     gates that most qubits have. A figure that is missing counts as the worst of its kind.
 
+    Args:
+        measured: Whether the circuit's qubits will be measured, so that their readout counts.
+
     Attributes:
-        target: The device's gates, without the dead couplers and those of dead qubits.
+        target: The device's gates, without the dead couplers and those of dead qubits. If qubits
+            will be measured, it has the other instructions too, such as resets and control flow.
+        readout_cost: (n,). Of measuring each qubit, or 0 if none will be.
         dead_qubits, dead_couplers: The qubits and the pairs that cannot be used.
         pulse_cost: (n,). Of a pulse: the best one-qubit gate that has an error.
         relaxation, dephasing: (n,). 1/T1 and 1/T2.
@@ -51,7 +58,7 @@ class Calibration:
         pulse_duration, typical_duration: The median of a pulse, and of a gate with a pulse.
     """
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, measured: bool = False) -> None:
         size = target.num_qubits
         gates = _gate_entries(target)
         self.dead_qubits = _dead_qubits(target, gates)
@@ -68,6 +75,15 @@ class Calibration:
                     pulses[qubits[0]].append((cost, gate.duration))
                 elif len(qubits) == 2 and cost < costs[qubits]:
                     costs[qubits], durations[qubits] = cost, gate.duration
+        for name in target if measured else ():
+            operation = target.operation_from_name(name)
+            if isinstance(operation, type):  # Control flow applies anywhere.
+                self.target.add_instruction(operation, name=name)
+            elif not isinstance(operation, Gate):
+                self.target.add_instruction(operation, dict(target[name]), name)
+        self.readout_cost = -np.log(
+            np.maximum(1 - 2 * measured * readout_errors(target), _LEAST_GAIN)
+        )
         # A coupler that works one way is turned round by one-qubit gates.
         self.coupler_cost = np.where(np.isinf(costs), costs.T, costs)
         self.duration = np.where(np.isinf(costs), durations.T, durations) + _SHORTEST_GATE
@@ -83,18 +99,18 @@ class Calibration:
         self.decay = self.dephasing / 2 + self.relaxation / 4
 
     @staticmethod
-    def of(target: Target) -> Calibration | None:
+    def of(target: Target, measured: bool = False) -> Calibration | None:
         """None for a device whose qubits and couplers are all alike, as far as it says."""
         if not target.num_qubits:
             return None
         rated = any(_error(entry) for name in target for entry in target[name].values())
         if rated or _dead_qubits(target, _gate_entries(target, most_qubits=1)):
-            return Calibration(target)
+            return Calibration(target, measured)
         return None
 
     def cost(self, circuit: QuantumCircuit) -> float:
         """Of a circuit in the device's gates and on its qubits."""
-        total = 0.0
+        total = self.readout_cost[state_qubits(circuit)].sum()
         for _, qubits, gate, waits in self._scheduled(circuit):
             total -= math.log1p(-gate.error)
             total += sum(wait * self.decay[q] for q, wait in zip(qubits, waits, strict=True))
@@ -157,6 +173,20 @@ class Calibration:
         quickest = self.duration[np.isfinite(self.coupler_cost)].min(initial=self.typical_duration)
         decay = quickest * np.dot(waiting, np.sort(self.decay)[: len(waiting)])
         return float(len(pairs) * self.cnot_cost(len(waiting)) + decay)
+
+
+def readout_errors(target: Target) -> Array:
+    """That of each qubit, with the worst wherever it is missing."""
+    entries = target.get("measure", {})
+    errors = np.array([_error(entries.get((q,))) for q in range(target.num_qubits or 0)], float)
+    return np.where(np.isnan(errors), np.nanmax(errors, initial=0.0), errors)
+
+
+def state_qubits(circuit: QuantumCircuit) -> list[int]:
+    """Where the qubits that a circuit had before any transpiling end."""
+    if circuit.layout is None:
+        return list(range(circuit.num_qubits))
+    return circuit.layout.final_index_layout(filter_ancillas=True)
 
 
 def waiting_rounds(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:

@@ -82,7 +82,9 @@ class TreeSearch:
         self.delay = calibration.pulse_duration * pulses / 2  # Until a receiver can pass it on.
         if shallow:
             self.delay, duration = 0.0, np.full_like(duration, calibration.typical_duration)
-        gates = calibration.coupler_cost + pulses * calibration.pulse_cost
+        gates = (
+            calibration.coupler_cost + pulses * calibration.pulse_cost + calibration.readout_cost
+        )
         self.typical_decay = float(np.median(decay))
         # Moves are chosen by the gates, and the waiting of one other qubit for as long.
         self.price = (gates + duration * self.typical_decay).tolist()
@@ -92,7 +94,8 @@ class TreeSearch:
         ]
         # Trees are rated as if all qubits waited, less the time for which a step keeps two busy.
         self.cost = (gates - duration * np.add.outer(decay, decay) - self.delay * decay).tolist()
-        self.gate_cost, self.root_cost = gates.tolist(), calibration.pulse_cost.tolist()
+        self.gate_cost = gates.tolist()
+        self.root_cost = (calibration.pulse_cost + calibration.readout_cost).tolist()
         self.decay, self.duration = decay.tolist(), duration.tolist()
 
     def best(self) -> list[Steps]:
@@ -229,7 +232,7 @@ def cheapest_places(
     beam, costs = np.zeros((1, 0), int), np.zeros(1)
     while len(columns) < len(places):
         qubit = max((qubit for qubit in places if qubit not in columns), key=urgency)
-        own = (1 + 2 * pulses[qubit]) * calibration.pulse_cost
+        own = (1 + 2 * pulses[qubit]) * calibration.pulse_cost + calibration.readout_cost
         own += waiting[qubit] * calibration.typical_duration * calibration.decay
         own[list(calibration.dead_qubits)] = np.inf
         table = costs[:, None] + own

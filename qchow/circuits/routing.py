@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Qubit
 from qiskit.circuit.library import CXGate
+from qiskit.converters import circuit_to_dag
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.providers import BackendV2
 from qiskit.synthesis import TwoQubitBasisDecomposer
@@ -25,7 +27,7 @@ from qiskit.transpiler import (
     TranspilerError,
     generate_preset_pass_manager,
 )
-from qiskit.transpiler.passes import ApplyLayout
+from qiskit.transpiler.passes import ApplyLayout, GatesInBasis
 
 from qchow.circuits.calibration import Calibration
 from qchow.circuits.local_basis import LocalBasis
@@ -62,6 +64,9 @@ def depth_of(pairs: Pairs) -> int:
 class Device:
     """The gates and working couplers that a circuit has to fit.
 
+    Args:
+        measured: Whether the circuit's qubits will be measured, so that their readout counts.
+
     Attributes:
         calibration: None if the backend has none.
         qubits: The most qubits that are connected to each other.
@@ -73,8 +78,8 @@ class Device:
     all_to_all = False
     _graph: Graph | None = None
 
-    def __init__(self, target: Target) -> None:
-        self.calibration = Calibration.of(target)
+    def __init__(self, target: Target, measured: bool = False) -> None:
+        self.calibration = Calibration.of(target, measured)
         self.target = target if self.calibration is None else self.calibration.target
         self.qubits = target.num_qubits or math.inf
         couplings = self.target.build_coupling_map()
@@ -87,7 +92,7 @@ class Device:
         self._layouts: dict[frozenset[frozenset[int]], list[list[int]]] = defaultdict(list)
 
     @staticmethod
-    def of(backend: Any) -> Device:
+    def of(backend: Any, measured: bool = False) -> Device:
         """The device for the option `backend`."""
         if isinstance(backend, Device):
             return backend
@@ -98,7 +103,7 @@ class Device:
                 f"{type(backend).__name__}. For bare couplings, pass "
                 'Target.from_configuration(["u", "cx"], coupling_map=CouplingMap(pairs)).'
             )
-        return Device(target)
+        return Device(target, measured)
 
     def require_qubits(self, qubits: int) -> None:
         """Refuse a state that does not fit."""
@@ -149,6 +154,38 @@ class Device:
             yield routed
             if len(pairs_of(routed)) <= len(pairs):  # It needed no swap.
                 return
+
+    def fitted(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """A user's circuit on the qubits that cost least, unless it is laid out already."""
+        if circuit.layout is not None:
+            self._require_native(circuit)
+            return circuit
+        start = None
+        if circuit.has_control_flow_op() and self._graph is not None:
+            # Qiskit's layout overlooks the gates within control flow, and scatters their qubits.
+            outline = QuantumCircuit(circuit.num_qubits)
+            for qubits in _gate_qubits(circuit_to_dag(circuit), range(circuit.num_qubits)):
+                for pair in pairwise(qubits):
+                    outline.cx(*pair)
+            start = self.fitted(outline).layout.initial_index_layout(filter_ancillas=True)
+        passes = self._preset(2, initial_layout=start)
+        if self.calibration is not None and self._graph is not None:
+            passes.post_routing = PassManager([Relocate(self.calibration), ApplyLayout()])
+        try:
+            return passes.run(circuit)
+        except TranspilerError as error:
+            raise InvalidStateError(
+                f"Qiskit cannot fit the preparation to this backend ({error.message})."
+            ) from None
+
+    def _require_native(self, circuit: QuantumCircuit) -> None:
+        check = GatesInBasis(target=self.target)
+        check.run(circuit_to_dag(circuit))
+        if not check.property_set["all_gates_in_basis"]:
+            raise InvalidStateError(
+                "The preparation is laid out, but not in the gates and working couplers of this "
+                "backend. Pass it as it was before transpiling."
+            )
 
     def _preset(self, level: int, seed: int = 0, **options: Any) -> StagedPassManager:
         return generate_preset_pass_manager(
@@ -225,10 +262,7 @@ class Relocate(AnalysisPass):
         self.calibration = calibration
 
     def run(self, dag: DAGCircuit) -> None:
-        gates = []
-        for node in dag.topological_op_nodes():
-            qubits = tuple(dag.find_bit(qubit).index for qubit in node.qargs)
-            gates += [qubits] * _CNOTS_IN.get(node.name, 1)
+        gates = list(_gate_qubits(dag, range(dag.num_qubits())))
         inputs = list(self.property_set["original_qubit_indices"])
         own = inputs[: self.property_set["num_input_qubits"]]
         used = {self.property_set["layout"][qubit] for qubit in own}.union(*gates)
@@ -236,6 +270,17 @@ class Relocate(AnalysisPass):
         spare = iter(sorted(set(range(dag.num_qubits())) - set(places.values())))
         moved = [places[k] if k in places else next(spare) for k in range(dag.num_qubits())]
         self.property_set["post_layout"] = Layout(dict(zip(dag.qubits, moved, strict=True)))
+
+
+def _gate_qubits(dag: DAGCircuit, places: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    """The places of each gate's qubits, within control flow too. A swap counts as three gates."""
+    for node in dag.topological_op_nodes():
+        qubits = tuple(places[dag.find_bit(qubit).index] for qubit in node.qargs)
+        if node.is_control_flow():
+            for block in node.op.blocks:
+                yield from _gate_qubits(circuit_to_dag(block), qubits)
+        elif not node.is_directive():
+            yield from [qubits] * _CNOTS_IN.get(node.name, 1)
 
 
 class MergePairs(TransformationPass):

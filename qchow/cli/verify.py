@@ -7,12 +7,12 @@ import json
 from dataclasses import asdict
 
 import qchow
+from qchow.analysis.fidelity import stated_parties
 from qchow.analysis.pure import read_pure
 from qchow.cli.arguments import add_counts, read_argument
 from qchow.cli.wording import for_terminal, with_terminal_notes
 from qchow.decoding import located
 from qchow.errors import InvalidStateError
-from qchow.measurement.targets import stated_parties
 from qchow.reading.files import FORMS
 from qchow.reading.inputs import parse_input
 

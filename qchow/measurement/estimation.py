@@ -3,76 +3,139 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
-from qchow.errors import InvalidStateError
-from qchow.measurement.targets import PureTarget, SymmetricBasis
+from qchow.analysis.pure import Pure
+from qchow.analysis.readout import Confusion
+from qchow.errors import InvalidStateError, TooLargeError
+from qchow.measurement.bounds import collective_bound, local_bound
+from qchow.measurement.targets import SymmetricBasis
 from qchow.measurement.weights import (
+    MOST_BIAS,
     CollectiveEquations,
     LocalEquations,
     Weights,
     cat_weights,
     least_variance,
+    local_probabilities,
 )
 from qchow.messages import Advice, Message
 from qchow.results.counts import SAME_AXIS, Counts
 from qchow.tensor.basis import Array
+from qchow.tensor.spin import amplitudes_along
 
-_MOST_BIAS = 0.005  # Settings that leave more of the fidelity open than this do not determine it.
 _NEGLIGIBLE_BIAS = 1e-5  # Less than this widens the interval without a note.
 _MOST_LOCAL_QUBITS = 12  # For settings that are not collective, which take 4^N numbers.
 _FEW_SHOTS = 30  # In one setting. With fewer, its variance is poorly known.
+# Weights that spread more than this, and give a larger error than this, say less than a bound.
+_WILD_WEIGHTS, _USELESS_ERROR = 3, 0.15
 
 
 @dataclass(frozen=True)
 class FidelityEstimate:
-    """An unbiased estimate, its standard error, a confidence interval, and caveats."""
+    """An unbiased estimate, its standard error, a confidence interval, and caveats.
+
+    Attributes:
+        excess: By how much the estimate is beyond what any state could give, in spite of chance.
+    """
 
     fidelity: float
     error: float
     interval: tuple[float, float]
     notes: tuple[str, ...]
+    excess: float
 
 
-def estimate_fidelity(counts: Counts, target: PureTarget, confidence: float) -> FidelityEstimate:
-    """The mean weight of the outcomes, with no assumption about the measured state."""
-    return mean_weight(*weighted_outcomes(counts, target), confidence)
+class WeightedShots(NamedTuple):
+    """For each distinct outcome of all settings: its setting, its shots and its weight."""
+
+    settings: Array
+    tallies: Array
+    values: Array
 
 
-def weighted_outcomes(counts: Counts, target: PureTarget) -> tuple[Weights, Array]:
-    """The weight of each outcome in each distinct setting, and its shots in the same shape.
+@dataclass(frozen=True)
+class Estimator:
+    """The weights for a target and for some settings with their shots, whatever the outcomes are.
 
     The settings are collective if, in a local basis that makes the target symmetric, each has one
     axis for all qubits. Then only the number of ones matters, and otherwise the whole outcome.
+
+    Attributes:
+        rows: For each setting, its row of the weights. Equal settings share one.
+        collective: Each setting's direction in that basis, and the axes that point the other way.
     """
-    _, first, group = np.unique(counts.axes + 0.0, axis=0, return_index=True, return_inverse=True)
-    axes, group = counts.axes[first], group.ravel()  # Equal settings are pooled.
-    shots = np.bincount(group, counts.shots)
-    collective = _collective(axes, target.basis) or _collective(axes, target.basis_of(axes))
-    if collective:
-        basis, directions, flips = collective
-        weights = _collective_weights(basis, directions, shots)
-        classes = [
-            (bits ^ flips[s]).sum(axis=1) for s, bits in zip(group, counts.outcomes, strict=True)
-        ]
-    elif counts.parties <= _MOST_LOCAL_QUBITS:
-        weights = least_variance(LocalEquations(target.pure.tensor, axes, shots), shots)
-        classes = [bits @ 2 ** np.arange(counts.parties)[::-1] for bits in counts.outcomes]
-    else:
-        raise InvalidStateError(
-            f"Beyond {_MOST_LOCAL_QUBITS} qubits, the target must be symmetric in a local basis, "
-            "and each setting must have one axis for all qubits in that basis. These do not. Use "
-            "the settings of qchow.measurement_circuits for this target."
+
+    weights: Weights
+    rows: Array
+    collective: tuple[Array, Array] | None
+
+    @staticmethod
+    def of(
+        counts: Counts, target: Pure | SymmetricBasis, basis: SymmetricBasis | None
+    ) -> Estimator:
+        """For a target, and a basis in which it is symmetric if there is one."""
+        _, first, rows = np.unique(
+            counts.axes + 0.0, axis=0, return_index=True, return_inverse=True
         )
-    if not weights.bias <= _MOST_BIAS:
-        raise InvalidStateError(_undetermined(len(axes), counts.parties))
-    histograms = np.zeros(weights.values.shape)
-    for setting, outcomes, tallies in zip(group, classes, counts.tallies, strict=True):
-        np.add.at(histograms[setting], outcomes, tallies)
-    return weights, histograms
+        axes, rows = counts.axes[first], rows.ravel()
+        shots, collective = np.bincount(rows, counts.shots), None
+        found = _collective(axes, basis) or _collective(axes, SymmetricBasis.of_axes(target, axes))
+        if found:
+            basis, directions, flips = found
+            weights = collective_weights(basis, directions, shots)
+            collective = directions[rows], flips[rows]
+        elif counts.parties <= _MOST_LOCAL_QUBITS:
+            weights = _local_weights(target.tensor, axes, shots)
+        else:
+            raise InvalidStateError(
+                f"Beyond {_MOST_LOCAL_QUBITS} qubits, the target must be symmetric in a local "
+                "basis, and each setting must have one axis for all qubits in that basis. These do "
+                "not. Use the settings of qchow.measurement_circuits for this target."
+            )
+        if weights is None:
+            subject = "One setting does" if len(axes) == 1 else f"These {len(axes)} settings do"
+            problem = (
+                f"{subject} not determine the fidelity with this target, or even bound it: a state "
+                "orthogonal to it could give its counts. Check the target, or measure "
+            )
+            raise InvalidStateError(Message(problem, enough_settings(basis), "."))
+        return Estimator(weights, rows, collective)
+
+    def estimate(self, counts: Counts, confusion: Confusion, confidence: float) -> FidelityEstimate:
+        """The mean weight after correcting the readout, with no assumption about the state."""
+        totals, values = np.bincount(self.rows, counts.shots), []
+        slopes, digits = np.zeros((counts.parties, 2)), np.arange(counts.parties)[::-1]
+        for setting, (row, bits) in enumerate(zip(self.rows, counts.outcomes, strict=True)):
+            own, shares = self.weights.values[row], counts.tallies[setting] / totals[row]
+            if self.collective is None:
+                value, slope = own[bits @ 2**digits], np.zeros(())
+                if not confusion.is_perfect:
+                    value, slope = confusion.corrected(own, bits, shares)
+            else:
+                flips = self.collective[1][setting]
+                value, slope = own[(bits ^ flips).sum(axis=1)], np.zeros(())
+                if not confusion.is_perfect:
+                    value, slope = confusion.corrected_by_ones(own, flips, bits, shares)
+            values.append(value)
+            slopes += slope
+        settings = np.repeat(self.rows, list(map(len, values)))
+        shots = WeightedShots(settings, np.concatenate(counts.tallies), np.concatenate(values))
+        return mean_weight(self.weights, shots, confidence, confusion.variance(slopes))
+
+
+def enough_settings(basis: SymmetricBasis | None) -> str | Advice:
+    """What to measure for the fidelity with a target, which is symmetric in this basis or none."""
+    if basis is None:
+        return "all Pauli settings"
+    return Advice("the circuits of measurement_circuits(target)", "the settings planned for it")
 
 
 def _collective(
@@ -89,25 +152,45 @@ def _collective(
     return basis, directions[:, 0], flips
 
 
-def _collective_weights(basis: SymmetricBasis, directions: Array, shots: Array) -> Weights:
-    weights = cat_weights(basis.cat, directions, shots) if basis.cat else None
-    if weights is None:
-        weights = least_variance(CollectiveEquations(basis.state, directions, shots), shots)
-    return Weights(weights.values, weights.bias + basis.distance)
+def collective_weights(basis: SymmetricBasis, directions: Array, shots: Array) -> Weights | None:
+    """For one axis on all qubits in this basis. None if these give not even a lower bound."""
+    exact = cat_weights(basis.cat, directions, shots) if basis.cat else None
+    if exact is None and len(directions) >= len(basis.state):  # As GHZ takes, which takes least.
+        exact = least_variance(CollectiveEquations(basis.state, directions, shots), shots)
+    # With one setting, phases can cancel the target unless a single outcome has most of its weight.
+    if (
+        len(shots) == 1
+        and abs(amplitudes_along(basis.state, directions)[0, [0, -1]]).max() ** 2 < 0.5
+    ):
+        return None
+    weights = _exact_or_bound(exact, shots, partial(collective_bound, basis.state, directions))
+    return weights and weights._replace(bias=weights.bias + basis.distance)
 
 
-def _undetermined(settings: int, parties: int) -> Message:
-    subject = "One setting does" if settings == 1 else f"These {settings} settings do"
-    return Message(
-        f"{subject} not determine the fidelity with this target: states of different fidelity "
-        "would give the same counts. Check the target, or measure ",
-        Advice("the circuits of measurement_circuits(target)", "the settings planned for it"),
-        f", or all 3^{parties} Pauli settings.",
-    )
+def _local_weights(tensor: Array, axes: Array, shots: Array) -> Weights | None:
+    exact = None
+    if len(axes) > 2 or local_probabilities(tensor, axes).max() > 1 - MOST_BIAS:
+        exact = least_variance(LocalEquations(tensor, axes, shots), shots)  # Entangled takes three.
+    return _exact_or_bound(exact, shots, partial(local_bound, tensor, axes))
 
 
-def mean_weight(weights: Weights, histograms: Array, confidence: float) -> FidelityEstimate:
-    """The sum of each setting's mean weight, for (settings, outcomes) shots, and its interval.
+def _exact_or_bound(
+    exact: Weights | None, shots: Array, bound: Callable[[Array], Weights | None]
+) -> Weights | None:
+    """The weights of the fidelity itself, unless they are biased or hopelessly ill-conditioned."""
+    if exact is None or not exact.bias <= MOST_BIAS:
+        return bound(shots)
+    variances = exact.values.var(axis=1)
+    if variances.sum() > _WILD_WEIGHTS**2 and variances @ (1 / shots) > _USELESS_ERROR**2:
+        with suppress(TooLargeError):
+            return bound(shots) or exact
+    return exact
+
+
+def mean_weight(
+    weights: Weights, outcomes: WeightedShots, confidence: float, calibration: float = 0.0
+) -> FidelityEstimate:
+    """The sum of each setting's mean weight, and its interval.
 
     The interval is a score interval, as Wilson's is for a proportion: it holds the fidelities F
     that lie within z standard errors of the estimate, where the variance is the one at F. To first
@@ -115,23 +198,31 @@ def mean_weight(weights: Weights, histograms: Array, confidence: float) -> Fidel
 
     An outcome that has not occurred is missing from V. Its mean count may still be z², by Wilson's
     bound, so each side is at least z² times as wide as one shot could move the estimate that way.
+
+    Args:
+        calibration: The variance that the readout's calibration adds.
     """
-    values, shots = weights.values, histograms.sum(axis=1, keepdims=True)
-    means = np.sum(histograms * values, axis=1, keepdims=True) / shots
+    settings, tallies, values = outcomes
+    shots = np.bincount(settings, tallies)
+    means = np.bincount(settings, tallies * values) / shots
     # One shot has no sample variance. Its distance from any fixed value gives an upper estimate.
-    deviations = values - np.where(shots > 1, means, values.mean(axis=1, keepdims=True))
-    variance = float(np.sum(histograms * deviations**2 / (shots * np.maximum(shots - 1, 1))))
-    influences = (values - means) / shots
-    skew = float(np.sum(histograms * influences**3)) / variance if variance else 0.0
+    deviations = values - np.where(shots > 1, means, weights.values.mean(axis=1))[settings]
+    squares = np.bincount(settings, tallies * deviations**2)
+    variance = calibration + float(np.sum(squares / (shots * np.maximum(shots - 1, 1))))
+    third = float(tallies @ ((values - means[settings]) / shots[settings]) ** 3)
+    influences = (weights.values - means[:, None]) / shots[:, None]
 
     z = -NormalDist().inv_cdf((1 - confidence) / 2)
-    shift = z**2 * skew / 2
+    shift = z**2 * third / variance / 2 if variance else 0.0
     half_width = math.sqrt(z**2 * variance + shift**2)
-    fidelity = float(means.sum())
+    fidelity, one_shot = float(means.sum()), float(abs(influences).max())
     low = fidelity + min(shift - half_width, z**2 * float(influences.min())) - weights.bias
     high = fidelity + max(shift + half_width, z**2 * float(influences.max())) + weights.bias
 
-    error, one_shot, notes = math.sqrt(variance), float(abs(influences).max()), []
+    excess = max(0.0, low - 1)
+    if weights.coherent is not None:  # The coherence of a state is at most its populations.
+        excess = max(excess, 2 * float(means[weights.coherent].sum()) - fidelity - (high - low))
+    error, notes = math.sqrt(variance), []
     if shots.min() < _FEW_SHOTS:
         notes.append(
             f"Too few shots for a reliable interval: a setting has only {shots.min():.0f}. The "
@@ -148,13 +239,16 @@ def mean_weight(weights: Weights, histograms: Array, confidence: float) -> Fidel
             f"The settings determine the fidelity only within {weights.bias:.2g}, as rounded "
             "directions or amplitudes cause. The interval is that much wider on each side."
         )
-    if low > 1 or high < 0:
+    if excess or (high < 0 and not weights.is_bound):
         notes.append(
-            "No state has a fidelity in the interval of these counts. Unless that is chance, "
-            "the state drifted between settings, or the settings are not the ones measured."
+            "No state could give these counts. Unless that is chance, the state drifted between "
+            "settings, the readout is overcorrected, or the settings are not the ones measured."
         )
-    elif not -_NEGLIGIBLE_BIAS <= fidelity <= 1 + _NEGLIGIBLE_BIAS:
+    elif fidelity > 1 + _NEGLIGIBLE_BIAS or (fidelity < -_NEGLIGIBLE_BIAS and not weights.is_bound):
         notes.append("The estimate is unbiased, so chance can put it outside 0 to 1.")
-    # The interval ends at 0 and 1, unless the estimate itself is beyond.
-    low, high = min(max(low, 0.0), fidelity, 1.0), max(min(high, 1.0), fidelity, 0.0)
-    return FidelityEstimate(fidelity, error, (float(low), float(high)), tuple(notes))
+    if weights.is_bound:  # One more shot keeps whole counts from overshooting a tight bound.
+        fidelity, low, high = min(max(fidelity, 0.0), 1.0), low - one_shot, 1.0
+    else:
+        high = max(min(high, 1.0), fidelity, 0.0)
+    low = min(max(low, 0.0), fidelity, 1.0)  # It ends at 0 and 1, unless the estimate is beyond.
+    return FidelityEstimate(fidelity, error, (float(low), float(high)), tuple(notes), excess)

@@ -2,31 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from qchow import checks
-from qchow.analysis.certification import looks_like_counts
-from qchow.analysis.mixed import Mixed
-from qchow.analysis.pure import Pure, read_pure
-from qchow.analysis.report import UNKNOWN_ERROR
+from qchow.analysis.consistency import FAULT_ALLOWANCE, Consistency, readout_assumption
+from qchow.analysis.fidelity import PASS_COUNTS, Overlap, read_qubit_target, read_target
+from qchow.analysis.pure import Pure
+from qchow.analysis.readout import Confusion
+from qchow.analysis.verdict import Verdict
+from qchow.analysis.witnesses import Thresholds
 from qchow.errors import InvalidStateError
-from qchow.measurement.estimation import estimate_fidelity
-from qchow.measurement.targets import PureTarget, stated_parties
-from qchow.messages import Advice, Message
-from qchow.reading.inputs import parse_input
-from qchow.reading.kets import Kets
-from qchow.reading.parsed import ParsedInput
-from qchow.results.collective import CollectiveState
+from qchow.measurement.estimation import Estimator, FidelityEstimate, enough_settings
+from qchow.measurement.phase import PhaseFit
+from qchow.measurement.targets import SymmetricBasis, thresholds_of
+from qchow.messages import Message, Option
 from qchow.results.counts import Counts
-from qchow.tensor import basis, spin
-from qchow.tensor.basis import Array
-from qchow.tensor.tolerances import ROUNDOFF
+from qchow.tensor.tolerances import NEAR, ROUNDOFF
 
-_PASS_COUNTS = Advice("as qchow.Counts", "with --form counts")
 _WRONG_ORDER = 0.1  # A fidelity this much higher with the qubits reversed is worth a note.
+# An estimate beyond what any state gives shows only a part of the fault behind it. So its margin
+# must be this many times the excess.
+_EXCESS_ALLOWANCE = 4
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,14 +41,18 @@ class Verification:
         threshold: The most fidelity that a biseparable state can have with the target.
         certified: From the interval's lower end: "genuine" for genuine multipartite entanglement,
             "ghz" for the GHZ class of three qubits, or None.
-        verdict: That as a sentence.
+        verdict: That in words, with what it assumes.
         settings: How many were measured, or None for a state or a matrix.
         shots: How many were taken in all, or None for a state or a matrix.
-        notes: Caveats.
+        notes: Caveats about these data, the weightiest first. The first two are printed.
+        is_lower_bound: Whether the settings only bound the fidelity. `fidelity` then estimates that
+            bound, and `interval` ends at 1.
+        raw_fidelity: The estimate before the readout was corrected, or None without a calibration.
+        phase: With `fit_phase`, the φ of a|0…0⟩ + exp(iφ) b|1…1⟩, relative to the target's.
 
     Example:
         >>> verify("|000> + |111> + 0.5|001>", "|000> + |111>")
-        Fidelity 0.8889. Proved: entanglement of the GHZ class.
+        Fidelity 0.8889. Proved: genuine 3-party entanglement of the GHZ class.
         biseparable threshold  0.5000
     """
 
@@ -62,6 +66,9 @@ class Verification:
     settings: int | None = None
     shots: int | None = None
     notes: tuple[str, ...] = ()
+    is_lower_bound: bool = False
+    raw_fidelity: float | None = None
+    phase: float | None = None
 
     def __repr__(self) -> str:
         from qchow.display.verification import verification_text
@@ -69,11 +76,14 @@ class Verification:
         return verification_text(self)
 
 
-def verify(data: Any, target: Any, *, confidence: float = 0.95) -> Verification:
+def verify(
+    data: Any, target: Any, *, confidence: float = 0.95, fit_phase: bool = False
+) -> Verification:
     """Compare counts, or a state, with a pure target.
 
     From counts, the estimate assumes nothing about the measured state, except that it is the same
-    in every setting. It takes the measurements for perfect, so readout errors count against it.
+    in every setting. It is corrected for the readout if the counts have a calibration. Settings
+    that do not determine the fidelity give a lower bound.
 
     Args:
         data: `Counts`, a `CollectiveState`, or any state or density matrix, of qudits too. A
@@ -81,13 +91,15 @@ def verify(data: Any, target: Any, *, confidence: float = 0.95) -> Verification:
         target: A pure state, as `decompose` takes it, which need not be symmetric. A bare vector
             has the parties of the data, or else is qubits if its length allows.
         confidence: The level of the interval.
+        fit_phase: For counts and a target a|0…0⟩ + b|1…1⟩ in any local basis, give the fidelity at
+            the relative phase that fits best. The interval allows for the fit.
 
     Returns:
         The fidelity, its error and interval, and the entanglement that they certify.
 
     Raises:
         InvalidStateError: The data and the target differ in size, the target is mixed, or the
-            settings do not determine the fidelity.
+            settings give not even a lower bound on the fidelity.
 
     Example:
         >>> same, other = {"00": 470, "11": 480, "01": 50}, {"01": 480, "10": 460, "00": 60}
@@ -95,51 +107,73 @@ def verify(data: Any, target: Any, *, confidence: float = 0.95) -> Verification:
         >>> round(result.fidelity, 3), round(result.error, 3), result.certified
         (0.92, 0.006, 'genuine')
     """
-    confidence = checks.confidence(confidence)
-    given = ParsedInput(data) if isinstance(data, Counts) else parse_input(data)
-    if not isinstance(given.data, Counts | CollectiveState):
-        return _from_overlap(*_state_overlap(given, target), float(confidence))
-    wanted = PureTarget.read(target)
-    wanted.require_qubits()
-    _require_alike((given.data.parties, 2), wanted)
-    if isinstance(given.data, Counts):
-        return _from_counts(given.data, wanted, float(confidence))
-    return _from_overlap(wanted, _collective_overlap(given.data, wanted.pure), float(confidence))
+    confidence = float(checks.confidence(confidence))
+    checks.one_of(fit_phase, "fit_phase", (True, False))
+    if isinstance(data, Counts):
+        return _from_counts(data, read_qubit_target(target, data.parties), confidence, fit_phase)
+    if fit_phase:
+        remedy = " is for counts. For a state or a matrix, analyze finds the nearest GHZ state."
+        raise InvalidStateError(Message(Option("fit_phase", True), remedy))
+    return _from_overlap(Overlap.of(data, target), confidence)
 
 
-def _require_alike(size: tuple[int, int], target: PureTarget) -> None:
-    if size != (target.pure.parties, target.pure.levels):
-        raise InvalidStateError(
-            f"The data are of {size[0]} parties with {size[1]} levels, but the target has "
-            f"{target.pure.parties} parties with {target.pure.levels} levels. Check both."
-        )
-
-
-def _entanglement(certificate: str, target: PureTarget) -> str:
-    if certificate == "ghz":
-        return "entanglement of the GHZ class"
-    parties = target.pure.parties
-    return f"genuine {parties}-party entanglement" if parties > 2 else "entanglement"
-
-
-def _nothing_certified(target: PureTarget) -> str:
-    if target.thresholds.genuine >= 1 - ROUNDOFF:
-        return "No fidelity with this target can certify entanglement."
-    return "That is too low to certify genuine entanglement."
-
-
-def _from_counts(counts: Counts, target: PureTarget, confidence: float) -> Verification:
-    estimate, thresholds = estimate_fidelity(counts, target, confidence), target.thresholds
-    low, high = estimate.interval
-    certified = thresholds.certificate(low)
-    if certified:
-        level = f"{100 * confidence:.10g} %"
-        verdict = f"Certified at {level} confidence: {_entanglement(certified, target)}."
-    elif thresholds.certificate(min(high, 1)):
-        verdict = "Inconclusive: the interval includes the biseparable threshold."
+def _from_counts(counts: Counts, target: Pure, confidence: float, fit_phase: bool) -> Verification:
+    # 1. The weights, for the target as it is or at the phase that fits.
+    basis = (fit_phase and SymmetricBasis.by_flips(target)) or SymmetricBasis.of(target)
+    fit = PhaseFit.of(counts, basis)
+    if not fit_phase:
+        estimator = Estimator.of(counts, target, basis)
+    elif basis and fit:
+        turned = basis.with_phase(fit.phase)
+        estimator = Estimator.of(counts, turned, turned)
     else:
-        verdict = _nothing_certified(target)
-    notes = (*target.pure.notes, *estimate.notes, *_order_notes(counts, target, high))
+        remedy = " is for a GHZ target, a|0…0⟩ + b|1…1⟩ in any local basis. Leave it out."
+        raise InvalidStateError(Message(Option("fit_phase", True), remedy))
+
+    # 2. Their mean, and how much of it a fault that shows in the counts could explain.
+    estimate = estimator.estimate(counts, Confusion.of(counts), confidence)
+    consistency, raw = Consistency.of(counts, estimator.collective), None
+    if counts.readout is not None:
+        raw = estimator.estimate(counts, Confusion.perfect(counts.parties), confidence).fidelity
+    fault = _EXCESS_ALLOWANCE * estimate.excess
+    if consistency.biased:
+        unbiased = estimator.estimate(counts, consistency.biased, confidence).fidelity
+        fault = max(fault, FAULT_ALLOWANCE * (estimate.fidelity - unbiased))
+
+    is_bound = estimator.weights.is_bound
+    notes = [_bound_note(estimator, basis)] if is_bound else []
+    if fit and fit_phase:
+        estimate = _allowing_for(fit, estimate, confidence)
+        if not (fit.is_complete or is_bound):
+            is_bound, estimate = True, replace(estimate, interval=(estimate.interval[0], 1.0))
+            notes.append(
+                "These settings show the coherence at only one phase and its opposite, so a better "
+                "phase may exist. To find it, scan the parity at N + 1 or more angles that span π."
+            )
+    elif fit:
+        notes[:0] = fit.notes(estimate.fidelity)
+
+    # 3. The verdict.
+    thresholds, (low, high) = thresholds_of(target, basis), estimate.interval
+    verdict, despite_fault = (
+        Verdict.of(counts.parties, thresholds, estimate.fidelity, reach, confidence=confidence)
+        for reach in (
+            estimate.fidelity - low,
+            max(estimate.fidelity - low, estimate.excess) + fault,
+        )
+    )
+    certified, sentence = despite_fault.certified, _sentence(despite_fault, thresholds, is_bound)
+    if consistency.biased and certified != verdict.certified:
+        notes.insert(0, consistency.bias_note)
+    if consistency.doubt:
+        certified, sentence, notes = None, Message("Not certified. ", consistency.doubt), []
+    elif certified:
+        sentence = f"{sentence} {readout_assumption(counts)}"
+    elif verdict.certified:
+        sentence = (
+            "Not certified. No state could give these counts, by enough to explain the margin."
+        )
+    mirrored = () if consistency.doubt or fit_phase else _mirror_notes(counts, target, high)
     return Verification(
         estimate.fidelity,
         estimate.error,
@@ -147,22 +181,53 @@ def _from_counts(counts: Counts, target: PureTarget, confidence: float) -> Verif
         confidence,
         thresholds.genuine,
         certified,
-        verdict,
+        sentence,
         len(counts),
         int(counts.shots.sum()),
-        notes,
+        (*mirrored, *notes, *consistency.notes, *estimate.notes, *target.notes),
+        is_bound,
+        raw,
+        fit.phase if fit and fit_phase else None,
     )
 
 
-def _order_notes(counts: Counts, target: PureTarget, high: float) -> tuple[str, ...]:
-    """Qiskit writes party 0 last. Say so if Pauli counts fit far better in that order."""
-    pure = target.pure
-    if pure.asymmetry < _WRONG_ORDER or high > 1 - _WRONG_ORDER or not all(counts.pauli_strings):
+def _allowing_for(fit: PhaseFit, estimate: FidelityEstimate, confidence: float) -> FidelityEstimate:
+    """An estimate at the phase that the same shots chose, less what that choice gained."""
+    (mean, most), (low, high) = fit.gain_from_noise(confidence), estimate.interval
+    fidelity, error = estimate.fidelity - mean, math.hypot(estimate.error, mean)
+    interval = min(max(low - most, 0.0), fidelity), high
+    return replace(estimate, fidelity=fidelity, error=error, interval=interval)
+
+
+def _sentence(verdict: Verdict, thresholds: Thresholds, is_bound: bool = False) -> str:
+    if thresholds.genuine >= 1 - ROUNDOFF:
+        return "No fidelity with this target can certify entanglement."
+    if is_bound and not verdict.conclusive:
+        return f"{verdict.label}: this lower bound is not enough to show {verdict.claim}."
+    return verdict.sentence()
+
+
+def _bound_note(estimator: Estimator, basis: SymmetricBasis | None) -> str:
+    """Why the fidelity is only bounded. Three or more directions on the equator are a scan."""
+    note = "These settings give only a lower bound. For the fidelity itself, "
+    if basis and basis.cat and estimator.collective:
+        heights = abs(estimator.collective[0] @ basis.cat.frame[2])
+        if np.count_nonzero(heights < NEAR) > 2 and heights.max() > 1 - NEAR:
+            steps = f"in at least {basis.cat.parties} steps"
+            return f"{note}the angles of the parity scan must span π, {steps}."
+    return Message(note, "measure ", enough_settings(basis), ".")
+
+
+def _mirror_notes(counts: Counts, target: Pure, high: float) -> tuple[str, ...]:
+    """Labels and bits may both be in Qiskit's order. Say so if the target fits far better then."""
+    if target.asymmetry < _WRONG_ORDER or high > 1 - _WRONG_ORDER or not all(counts.pauli_strings):
         return ()
+    mirror = read_target(target.tensor.T)
     try:
-        mirrored = estimate_fidelity(counts, PureTarget.read(pure.tensor.T), 0.95)
-    except InvalidStateError:  # The settings do not determine that fidelity.
+        estimator = Estimator.of(counts, mirror, SymmetricBasis.of(mirror))
+    except InvalidStateError:  # The settings say nothing of that fidelity.
         return ()
+    mirrored = estimator.estimate(counts, Confusion.of(counts), 0.95)
     if mirrored.interval[0] < high + _WRONG_ORDER:
         return ()
     return (
@@ -171,113 +236,29 @@ def _order_notes(counts: Counts, target: PureTarget, high: float) -> tuple[str, 
     )
 
 
-@dataclass(frozen=True)
-class _Overlap:
-    """The fidelity of a state or a matrix.
-
-    Attributes:
-        noise: The error that the numbers themselves show, by rounding or negative eigenvalues.
-        is_exact: Whether it is given as amplitudes. A matrix may have unknown errors.
-    """
-
-    fidelity: float
-    noise: float
-    is_exact: bool
-    notes: tuple[str, ...] = ()
-
-
-def _from_overlap(target: PureTarget, overlap: _Overlap, confidence: float) -> Verification:
-    """The report's rule: for a matrix, only a GHZ or W target certifies by a small margin."""
-    fidelity, thresholds = overlap.fidelity, target.thresholds
-    margin = max(overlap.noise, 0 if overlap.is_exact else UNKNOWN_ERROR)
-    proved = certified = thresholds.certificate(fidelity - margin)
-    if margin > overlap.noise and target.basis and target.basis.is_ghz_or_w:
-        certified = thresholds.certificate(fidelity - overlap.noise)
-    notes = [*overlap.notes, *target.pure.notes]
-    if proved:
-        verdict = f"Proved: {_entanglement(proved, target)}."
-    elif thresholds.certificate(min(fidelity, 1)):
-        verdict = "Inconclusive: it passes the biseparable threshold by too little."
-    else:
-        verdict = _nothing_certified(target)
-    if not overlap.is_exact and proved != thresholds.certificate(min(fidelity, 1)):
-        notes.append(
-            Message(
-                f"The errors of the matrix are unknown, so a margin under {margin:.2g} is "
-                "inconclusive. For an error bar, pass the measured counts ",
-                _PASS_COUNTS,
-                ".",
-            )
-        )
-    interval = (fidelity, fidelity)
-    return Verification(
-        fidelity, 0.0, interval, confidence, thresholds.genuine, certified, verdict, notes=(*notes,)
+def _from_overlap(overlap: Overlap, confidence: float) -> Verification:
+    target, fidelity = overlap.target, overlap.fidelity
+    basis = SymmetricBasis.of(target)
+    thresholds = thresholds_of(target, basis)
+    verdict = Verdict.of(
+        target.parties,
+        thresholds,
+        fidelity,
+        overlap.noise,
+        has_unknown_errors=overlap.is_matrix,
+        is_ghz_or_w=basis is not None and basis.is_ghz_or_w,
     )
-
-
-def _collective_overlap(state: CollectiveState, target: Pure) -> _Overlap:
-    """Σ_j Tr(ρ_j ψ_j ψ_jᴴ) / d_j, where ψ_j has a column for each of the d_j copies of spin j."""
-    if target.asymmetry <= ROUNDOFF or len(state.blocks) == 1:
-        parts = [_symmetric_part(target)[:, None]]
-    else:
-        parts = spin.total_spin_parts(target.tensor)
-    pairs = zip(state.blocks, parts, strict=False)
-    fidelity = sum(np.vdot(part, block @ part).real / part.shape[1] for block, part in pairs)
-    least = min(np.linalg.eigvalsh(block)[0] for block in state.blocks)
-    return _Overlap(float(fidelity), max(0.0, -float(least)), False)
-
-
-def _symmetric_part(pure: Pure) -> Array:
-    """The projection of the unit state on the occupation basis, not renormalised."""
-    if pure.asymmetry >= 1 - ROUNDOFF:
-        return np.zeros(basis.dimension(pure.levels, pure.parties))
-    return pure.symmetric_state().amplitudes * np.sqrt(1 - pure.asymmetry**2)
-
-
-def _padded(pure: Pure, levels: int) -> Pure:
-    """A ket expression on more levels than it names. Any other state is left as it is."""
-    if pure.levels >= levels or not isinstance(pure.given.data, Kets):
-        return pure
-    basis.require_dense(levels, pure.parties)
-    return read_pure(np.pad(pure.tensor, (0, levels - pure.levels)), None, None)
-
-
-def _state_overlap(given: ParsedInput, target: Any) -> tuple[PureTarget, _Overlap]:
-    """Read a state and a target. Bare numbers take their parties from the other one."""
-    wanted = PureTarget.read(target, None if _is_matrix(given) else stated_parties(given))
-    parties, levels = wanted.pure.parties, wanted.pure.levels
-    if _is_matrix(given) and (parties, levels) != (2, len(given.data)):
-        given = replace(given, is_density=True)
-    fits = stated_parties(given) is None and len(given.data) == levels**parties
-    if given.is_density:
-        mixed = Mixed.of(given, parties if fits else None, None)
-        wanted = PureTarget(_padded(wanted.pure, mixed.levels))
-        _require_alike((mixed.parties, mixed.levels), wanted)
-        shares = abs(wanted.pure.tensor.ravel().conj() @ mixed.vectors) ** 2
-        fidelity, noise = float(shares @ mixed.eigenvalues), mixed.negativity + mixed.precision
-        return wanted, _Overlap(fidelity, noise, False, mixed.given.notes)
-
-    if looks_like_counts(given):
-        raise InvalidStateError(
-            Message(
-                "The data look like the counts or probabilities of one setting, which do not "
-                "determine a fidelity. Pass the shots of all settings ",
-                _PASS_COUNTS,
-                ". If these are amplitudes, normalise them or write them as kets.",
-            )
-        )
-    state = _padded(read_pure(given, parties if fits else None, None), levels)
-    wanted = PureTarget(_padded(wanted.pure, state.levels))
-    _require_alike((state.parties, state.levels), wanted)
-    if min(state.asymmetry, wanted.pure.asymmetry) <= ROUNDOFF:
-        amplitude = np.vdot(_symmetric_part(wanted.pure), _symmetric_part(state))
-    else:
-        amplitude = np.vdot(wanted.pure.tensor, state.tensor)
-    fidelity, noise = min(1.0, float(abs(amplitude)) ** 2), max(state.tol, given.rounding)
-    return wanted, _Overlap(fidelity, noise, True, state.notes)
-
-
-def _is_matrix(given: ParsedInput) -> bool:
-    """Whether it is a bare square array, which may be two parties or a density matrix."""
-    data = given.data
-    return given.dims is None and isinstance(data, np.ndarray) and data.shape == data.shape[:1] * 2
+    notes = (*overlap.notes, *target.notes)
+    if overlap.is_matrix and verdict.is_close and thresholds.genuine < 1 - ROUNDOFF:
+        unknown = "The errors of the matrix are unknown. For an error bar, pass the measured shots "
+        notes += (Message(unknown, PASS_COUNTS, "."),)
+    return Verification(
+        fidelity,
+        0.0,
+        (fidelity, fidelity),
+        confidence,
+        thresholds.genuine,
+        verdict.certified,
+        _sentence(verdict, thresholds),
+        notes=notes,
+    )

@@ -24,11 +24,12 @@ import numpy as np
 from qchow.errors import require_memory
 from qchow.measurement.multipoles import gram_polynomials, multipoles, spherical_harmonics
 from qchow.measurement.targets import CatState
-from qchow.results.counts import SAME_AXIS
 from qchow.tensor import spin
 from qchow.tensor.basis import Array
 
+MOST_BIAS = 0.01  # Settings that leave more of the fidelity open than this do not determine it.
 _RANK_CUT = 1e-7  # A singular value below this share of the equations' scale counts as zero.
+_TYPED_AZIMUTH = 1e-3  # Likewise for a parity scan, where rounding splits angles that are equal.
 _SOLVER_TOLERANCE = 1e-4  # Of conjugate gradients. It affects only the variance, never the bias.
 _MOST_STEPS = 100
 _PEAK_ARRAYS = 16  # Arrays of all weights that are held at one time.
@@ -38,10 +39,19 @@ _WHITE_NOISE, _FLAT_NOISE = 0.25, 0.15
 
 
 class Weights(NamedTuple):
-    """w(s, k) as (settings, outcomes), and the most that its mean can differ from the fidelity."""
+    """w(s, k), whose mean is the fidelity.
+
+    Attributes:
+        values: (settings, outcomes).
+        bias: The most by which their mean can differ from the fidelity.
+        is_bound: Whether that mean is only a lower bound.
+        coherent: For a cat state, the settings that give its coherence.
+    """
 
     values: Array
     bias: float
+    is_bound: bool = False
+    coherent: Array | None = None
 
 
 def cat_weights(cat: CatState, directions: Array, shots: Array) -> Weights | None:
@@ -50,24 +60,27 @@ def cat_weights(cat: CatState, directions: Array, shots: Array) -> Weights | Non
     For a|0…0⟩ + b|1…1⟩, the axis gives |a|² P(0…0) + |b|² P(1…1). The parities at the azimuths φ
     give the rest, with coefficients c such that Σ c(φ) exp(iqφ) is b·conj(a) for q = N, and 0 for
     q = N − 2, N − 4, … ≥ 0. Each q stands for an operator of norm 1 on a subspace of its own.
+
+    A direction that is off by an angle δ turns the state by at most Nδ / 2, which counts as bias.
     """
     parties, (up, down) = cat.parties, cat.amplitudes
     x, y, z = cat.frame @ directions.T
-    on_axis, on_equator = np.hypot(x, y) <= SAME_AXIS, abs(z) <= SAME_AXIS
-    if not on_axis.any() or not (on_axis | on_equator).all():
+    on_equator, turns = abs(z) < 0.5, parties / 2 * np.minimum(np.hypot(x, y), abs(z))
+    if on_equator.all() or turns.max() > MOST_BIAS:
         return None
     values = np.zeros((len(directions), parties + 1))
-    shares = shots * on_axis / shots[on_axis].sum()
+    shares = shots * ~on_equator / shots[~on_equator].sum()
     values[:, 0] = shares * abs(np.where(z > 0, up, down)) ** 2
     values[:, -1] = shares * abs(np.where(z > 0, down, up)) ** 2
 
     orders, scales = np.arange(parties, -1, -2), np.sqrt(shots) * on_equator
     waves = scales * np.exp(1j * np.outer(orders, np.arctan2(y, x)))
-    wanted = (orders == parties) * down * up.conjugate()
+    wanted = (orders == parties) * cat.coherence
     matrix, right = np.vstack([waves.real, waves.imag]), np.concatenate([wanted.real, wanted.imag])
-    solution = np.linalg.lstsq(matrix, right, _RANK_CUT)[0]
+    solution = np.linalg.lstsq(matrix, right, _TYPED_AZIMUTH)[0]
     values += np.outer(scales * solution, (-1) ** np.arange(parties + 1))
-    return Weights(values, abs(waves @ solution - wanted).max() + cat.distance)
+    bias = abs(waves @ solution - wanted).max() + turns @ np.ptp(values, axis=1) + cat.distance
+    return Weights(values, bias, coherent=on_equator)
 
 
 class WeightEquations(Protocol):
@@ -202,7 +215,7 @@ class LocalEquations:
             f"The weights for {count} settings that measure {parties} qubits along different axes",
             "Use the settings of measurement_circuits.",
         )
-        self.probabilities = _local_probabilities(tensor, axes)
+        self.probabilities = local_probabilities(tensor, axes)
         self.white_noise = np.full(2**parties, 2.0**-parties)
         expectations = _pauli_expectations(tensor) / 2 ** (parties / 2)
         self._systems, self._ranges, columns = [], [], []
@@ -256,10 +269,14 @@ def _pauli_expectations(tensor: Array) -> Array:
     return values.real
 
 
-def _local_probabilities(tensor: Array, axes: Array) -> Array:
+def qubit_bras(axes: Array) -> Array:
+    """For (..., 3) axes, the (..., 2, 2) matrices whose rows are the bras of the outcomes."""
+    return spin.amplitudes_along(np.eye(2), axes[..., None, :]).mT
+
+
+def local_probabilities(tensor: Array, axes: Array) -> Array:
     """(settings, 2^N), with party 0 as the leading digit."""
-    bras = np.stack([spin.amplitudes_along(ket, axes) for ket in np.eye(2)], axis=-1)
-    amplitudes = tensor.reshape(1, 2, -1)
+    bras, amplitudes = qubit_bras(axes), tensor.reshape(1, 2, -1)
     for party in range(tensor.ndim):  # Each step measures the first qubit, and puts it last.
         amplitudes = (bras[:, party] @ amplitudes).mT.reshape(len(axes), 2, -1)
     return abs(amplitudes.reshape(len(axes), -1)) ** 2
