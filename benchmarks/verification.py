@@ -80,8 +80,8 @@ def as_counts(axes: Array, histograms: Array) -> qchow.Counts:
     return qchow.Counts(axes, [dict(zip(labels, row, strict=True)) for row in histograms.tolist()])
 
 
-def planned_axes(target: Any, qubits: int) -> Array:
-    circuits = qchow.measurement_circuits(target, QuantumCircuit(qubits))
+def planned_axes(target: Any, qubits: int, settings: int | None = None) -> Array:
+    circuits = qchow.measurement_circuits(target, QuantumCircuit(qubits), settings=settings)
     return np.array([circuit.metadata["measurement_axes"] for circuit in circuits])
 
 

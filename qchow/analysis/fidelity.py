@@ -15,7 +15,6 @@ from qchow.errors import InvalidStateError
 from qchow.messages import Advice, Message
 from qchow.reading.inputs import parse_input
 from qchow.reading.kets import Kets
-from qchow.reading.parsed import ParsedInput
 from qchow.results.collective import CollectiveState
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
@@ -31,7 +30,7 @@ def read_target(target: Any, parties: int | None = None) -> Pure:
     """If the target is bare numbers, it has these `parties`, or else is qubits."""
     with located("The target"):
         given = parse_input(target)
-        if stated_parties(given) is not None:
+        if given.parties is not None:
             parties = None
         elif parties is None and given.data.ndim and len(given.data).bit_count() == 1:
             parties = len(given.data).bit_length() - 1 or None
@@ -48,17 +47,6 @@ def read_qubit_target(target: Any, qubits: int | None = None) -> Pure:
         )
     _require_alike(qubits or pure.parties, 2, pure)
     return pure
-
-
-def stated_parties(given: ParsedInput) -> int | None:
-    """The parties that a state says it has. A bare vector or density matrix says nothing."""
-    if hasattr(given.data, "parties"):
-        return given.data.parties
-    if given.dims and len(given.dims) > 1:
-        return len(given.dims)
-    shape = given.data.shape
-    is_vector = max(shape, default=0) == given.data.size  # It may be a column.
-    return None if given.is_density or is_vector else len(shape)
 
 
 def opposite_kets(pure: Pure) -> tuple[Array, Array] | None:
@@ -103,10 +91,10 @@ class Overlap:
                 Message("The data are a single number. Pass a state, or shots ", PASS_COUNTS, ".")
             )
         is_square = given.dims is None and _is_square(given.data)  # Two parties, or a density.
-        wanted = read_target(target, None if is_square else stated_parties(given))
+        wanted = read_target(target, None if is_square else given.parties)
         if is_square and (wanted.parties, wanted.levels) != (2, len(given.data)):
             given = replace(given, is_density=True)
-        fits = stated_parties(given) is None and len(given.data) == wanted.levels**wanted.parties
+        fits = given.parties is None and len(given.data) == wanted.levels**wanted.parties
         parties = wanted.parties if fits else None
         if given.is_density:
             return _of_matrix(Mixed.of(given, parties, None), wanted)

@@ -7,7 +7,6 @@ import json
 from dataclasses import asdict
 
 import qchow
-from qchow.analysis.fidelity import stated_parties
 from qchow.analysis.pure import read_pure
 from qchow.cli.arguments import add_counts, read_argument
 from qchow.cli.wording import for_terminal, with_terminal_notes
@@ -48,7 +47,7 @@ def run(options: argparse.Namespace) -> None:
     as_target |= dict.fromkeys(["variable", "reverse", "shots"])
     with located("--target"):
         target = read_argument(argparse.Namespace(**vars(options) | as_target))
-        if options.parties not in (None, stated_parties(parse_input(target))):
+        if options.parties not in (None, parse_input(target).parties):
             target = read_pure(target, options.parties, None).tensor  # Bare data follow it.
     result = qchow.verify(data, target, confidence=options.confidence)
     if options.json:

@@ -25,6 +25,7 @@ from benchmarks.verification import (
     trials,
 )
 from qchow import Counts, InvalidStateError, SymmetricState, states, verify
+from qchow.tensor.bloch import unit_vectors
 from qchow.tensor.spin import amplitudes_along
 
 
@@ -55,7 +56,8 @@ def assert_unbiased(target, axes):
     state = random_density_matrix(target.dim, rank=2, seed=1)
     result = verify(exact_counts(state, axes), target)
     assert result.fidelity == pytest.approx(state_fidelity(state, target), abs=1e-9)
-    assert result.notes == ()
+    assert not result.is_lower_bound
+    assert all("fit_phase" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("qubits", [2, 3, 4, 7])
@@ -104,14 +106,11 @@ def test_settings_in_another_basis_that_makes_the_target_symmetric():
     [
         (GHZ4, pauli_axes(["ZZZZ"])),
         (GHZ4, pauli_axes(["XXXX"])),
-        (GHZ4, pauli_axes(["ZZZZ", "XXXX"])),
-        (GHZ4, planned_axes(GHZ4, 4)[:-1]),
-        (W3, planned_axes(states.ghz(3), 3)),
-        (W3, all_paulis(3)[:-1]),
-        (random_statevector(8, seed=0), collective(RANDOM[:, 0], 3)),
+        (W3, pauli_axes(["XXX", "YYY"])),
+        (random_statevector(8, seed=0), pauli_axes(["XYZ"])),
     ],
 )
-def test_settings_that_do_not_determine_the_fidelity(target, axes):
+def test_settings_that_do_not_even_bound_the_fidelity(target, axes):
     with pytest.raises(InvalidStateError, match="not determine the fidelity"):
         verify(exact_counts(target, axes), target)
 
@@ -121,6 +120,16 @@ def test_rounded_directions_widen_the_interval():
     state = random_density_matrix(16, rank=1, seed=2)
     result = verify(exact_counts(state, axes), GHZ4)
     assert result.interval[0] < state_fidelity(state, GHZ4) < result.interval[1]
+    assert "rounded" in result.notes[-1]
+
+
+def test_a_parity_scan_whose_polar_angle_was_typed():
+    azimuths = np.round(np.arange(40) * np.pi / 20, 4)
+    directions = np.vstack([[0, 0, 1], unit_vectors(1.5708, azimuths)])
+    state = SymmetricState([0.6, *[0] * 19, 0.8], 20)
+    result = verify(ones_first(state, directions), states.ghz(20))
+    assert not result.is_lower_bound
+    assert result.interval[0] < 0.98 < result.interval[1] < result.interval[0] + 0.002
     assert "rounded" in result.notes[0]
 
 
@@ -170,7 +179,8 @@ BELL = "|00> + |11>"
 
 
 def perfect_bell(shots):
-    return Counts(["ZZ", "XX", "YY"], [{"00": shots}, {"11": shots}, {"01": shots}])
+    same, other = ({a: shots // 2, b: shots - shots // 2} for a, b in [("00", "11"), ("01", "10")])
+    return Counts(["ZZ", "XX", "YY"], [same, same, other])
 
 
 @pytest.mark.parametrize("shots", [1, 2, 10, 1000])
@@ -185,7 +195,7 @@ def test_no_variance_is_no_certainty(shots):
 
 
 def test_the_interval_follows_the_confidence():
-    same, other = {"00": 4700, "11": 4800, "01": 500}, {"01": 9500, "00": 500}
+    same, other = {"00": 4700, "11": 4800, "01": 500}, {"01": 4700, "10": 4800, "00": 500}
     counts = Counts(["ZZ", "XX", "YY"], [same, same, other])
     for confidence, z in [(0.6827, 1), (0.9973, 3)]:
         result = verify(counts, BELL, confidence=confidence)
@@ -203,4 +213,4 @@ def test_the_first_letter_is_party_0_and_the_other_order_is_noted():
     assert verify(counts, state).fidelity == pytest.approx(1)
     mirrored = verify(counts, "|001> + |111>")
     assert mirrored.fidelity == pytest.approx(0.25)
-    assert "reverse order, the fidelity would be 1.000" in mirrored.notes[-1]
+    assert "reverse order, the fidelity would be 1.000" in mirrored.notes[0]

@@ -7,7 +7,7 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, qpy, transpile
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.quantum_info import Statevector, random_statevector
-from qiskit.transpiler import CouplingMap, Target
+from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -52,13 +52,53 @@ def test_every_kind_of_result_after_transpiling_and_qpy():
 
 def test_the_loop_on_a_device_snapshot():
     backend = FakeManilaV2()
-    circuits = measurement_circuits(TARGET, backend=backend)
+    circuits = measurement_circuits(TARGET, backend=backend, readout=True)
     assert_native(circuits, backend.target)
-    assert measured_qubits(circuits[0]) == circuits[0].layout.final_index_layout()
+    assert all(measured_qubits(c) == circuits[0].layout.final_index_layout() for c in circuits)
     sampler = BackendSamplerV2(backend=backend, options={"seed_simulator": 1})
-    result = verify(Counts(circuits, sampler.run(circuits, shots=300).result()), TARGET)
-    assert result.certified == "genuine"
-    assert result.interval[1] < 0.97  # The device's errors show.
+    result = verify(Counts(circuits, sampler.run(circuits, shots=1000).result()), TARGET)
+    assert (result.certified, result.settings) == ("genuine", len(circuits) - 2)
+    assert result.raw_fidelity + 0.04 < result.fidelity < 1.03  # Most of the loss is the readout's.
+
+
+def ghz_circuit(qubits):
+    circuit = QuantumCircuit(qubits)
+    circuit.h(0)
+    circuit.cx(range(qubits - 1), range(1, qubits))
+    return circuit
+
+
+@pytest.mark.parametrize("bad", [0, 1, 4])
+def test_a_poor_readout_is_avoided_or_warned_of(bad):
+    device, target = FakeManilaV2().target, states.ghz(3)
+    device.update_instruction_properties("measure", (bad,), InstructionProperties(1e-6, 0.5))
+    for preparation in (None, ghz_circuit(3)):
+        assert bad not in measured_qubits(
+            measurement_circuits(target, preparation, backend=device)[0]
+        )
+    layout = [0, 1, 2] if bad < 3 else [2, 3, 4]
+    laid_out = transpile(ghz_circuit(3), target=device, initial_layout=layout)
+    with pytest.warns(UserWarning, match=f"50 % on qubit {bad}"):
+        measurement_circuits(target, laid_out, backend=device)
+
+
+def test_preparations_that_are_more_than_gates():
+    backend, target = FakeManilaV2(), states.ghz(3)
+    initialized, waiting, branching = QuantumCircuit(3), QuantumCircuit(3), QuantumCircuit(4, 1)
+    initialized.initialize(target.to_qiskit())
+    waiting.x(0)
+    waiting.reset(0)
+    waiting.compose(ghz_circuit(3), inplace=True)
+    waiting.delay(160, 1)
+    branching.x(3)
+    branching.measure(3, 0)
+    with branching.if_test((0, 1)):
+        branching.compose(ghz_circuit(3), [0, 1, 2], inplace=True)
+    scheduled = transpile(ghz_circuit(3), backend, scheduling_method="alap", seed_transpiler=0)
+    for preparation in (initialized, waiting, branching, scheduled):
+        circuits = measurement_circuits(target, preparation, backend=backend, readout=True)
+        assert_native(circuits, backend.target)
+        assert ideal(circuits, target, 40).fidelity == pytest.approx(1)
 
 
 def preparation_with_ancilla():
@@ -120,6 +160,9 @@ def test_refusals():
         ([TARGET, QuantumCircuit(2)], {}, "only 2"),
         ([TARGET, Statevector(TARGET)], {}, "QuantumCircuit"),
         ([TARGET, measuring], {}, "Remove those measurements"),
+        ([TARGET], {"settings": 1}, "no lower bound"),
+        ([TARGET], {"settings": 2.5}, "whole number"),
+        ([TARGET], {"readout": "yes"}, "readout"),
         ([TARGET], {"backend": "manila"}, "BackendV2"),
         ([TARGET, QuantumCircuit(6)], {"backend": FakeManilaV2()}, "cannot fit"),
         ([TARGET, routed], {"backend": FakeManilaV2()}, "laid out"),

@@ -74,20 +74,21 @@ def test_kets_take_the_levels_of_the_other_side():
 @pytest.mark.parametrize(
     ("target", "fidelity", "certified", "verdict"),
     [
-        (states.ghz(3), 0.49, None, "too low"),
+        (states.ghz(3), 0.45, None, "too low"),
         (states.ghz(3), 0.51, "genuine", "Inconclusive"),
-        (states.ghz(3), 0.76, "ghz", "Proved: genuine 3-party"),
-        (states.ghz(3), 0.79, "ghz", "Proved: entanglement of the GHZ class"),
+        (states.ghz(3), 0.76, "ghz", "If the matrix is exact: genuine 3-party entanglement."),
+        (states.ghz(3), 0.79, "ghz", "exact: genuine 3-party entanglement of the GHZ class"),
         (states.w(4), 0.76, "genuine", "Inconclusive"),
         (states.dicke(4, 2), 0.68, None, "Inconclusive"),
-        (states.dicke(4, 2), 0.70, "genuine", "Proved: genuine 4-party"),
+        (states.dicke(4, 2), 0.70, "genuine", "If the matrix is exact: genuine 4-party"),
     ],
 )
 def test_a_matrix_follows_the_rule_of_the_report(target, fidelity, certified, verdict):
     result = verify(with_fidelity(target, fidelity), target)
     assert result.certified == certified
     assert verdict in str(result).splitlines()[0]
-    assert verdict != "Inconclusive" or "qchow.Counts" in result.notes[-1]
+    assert "Proved" not in str(result)
+    assert any("qchow.Counts" in note for note in result.notes) == (verdict != "too low")
 
 
 def test_a_collective_state_against_any_target():
@@ -122,6 +123,7 @@ def test_a_collective_state_keeps_the_phases_within_a_lower_spin():
         (Counts(["ZZ"], [{"00": 1}]), states.ghz(2, 3), "for qubits"),
         (states.ghz(2), DensityMatrix(np.eye(4) / 4), "target.*mixed"),
         (states.ghz(2), Counts(["ZZ"], [{"00": 1}]), "target.*[Cc]ounts"),
+        (5, states.ghz(3), "single number"),
         ({"000": 480, "111": 470}, states.ghz(3), "Counts"),
         ({"000": 0.5, "111": 0.5}, states.ghz(3), "Counts"),
     ],
@@ -132,7 +134,9 @@ def test_refusals(data, target, cause):
 
 
 def bell_counts(wrong):
-    same, other = {"00": 1000 - wrong, "01": wrong}, {"01": 1000 - wrong, "00": wrong}
+    tallies = [500 - wrong // 2] * 2 + [wrong // 2] * 2
+    orders = ["00", "11", "01", "10"], ["01", "10", "00", "11"]
+    same, other = (dict(zip(order, tallies, strict=True)) for order in orders)
     return Counts(["ZZ", "XX", "YY"], [same, same, other])
 
 
@@ -140,8 +144,8 @@ def bell_counts(wrong):
     ("wrong", "line"),
     [
         (100, "Fidelity 0.8500 ± 0.0082. Certified at 95 % confidence: entanglement."),
-        (330, "Fidelity 0.505 ± 0.013. Inconclusive: the interval includes the biseparable"),
-        (500, "Fidelity 0.250 ± 0.014. That is too low to certify"),
+        (330, "Fidelity 0.505 ± 0.013. Inconclusive at 95 % confidence"),
+        (500, "Fidelity 0.250 ± 0.014. Not certified at 95 % confidence: the fidelity is too low"),
     ],
 )
 def test_the_first_line_answers(wrong, line):
@@ -163,7 +167,7 @@ def test_the_command(tmp_path, capsys):
     assert (printed["fidelity"], printed["certified"]) == (pytest.approx(0.85), "genuine")
     for words, cause in [
         (["|00> + |11>", "--confidence", "95"], "--confidence must be"),
-        (["|00> + |01>"], "not determine"),
+        (["|00> + |01> + |10> - |11>"], "not determine"),
         (["missing.npy"], "--target: There is no file"),
     ]:
         assert main([*command, *words]) == 2
