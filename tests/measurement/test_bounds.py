@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import DensityMatrix, Statevector, random_statevector, state_fidelity
 
-from benchmarks.readout import Mixture, dense_bits, experiment, overshoots
+from benchmarks.readout import Mixture, experiment, overshoots
 from benchmarks.verification import (
+    as_counts,
     estimator_for,
     outcome_probabilities,
     planned_axes,
@@ -93,11 +94,6 @@ def test_one_setting_of_many_qubits_is_refused_without_a_search():
         verify(Counts(["Z" * 300], [{"1" + "0" * 299: 100}]), states.w(300))
 
 
-def sampled(state, axes, shots, rng):
-    bits = dense_bits(outcome_probabilities(DensityMatrix(state), axes), shots, rng)
-    return experiment(axes, bits, np.zeros((axes.shape[1], 2)), 0, rng)
-
-
 def test_a_scan_of_one_period_gives_a_bound():
     target, rng = states.ghz(8), np.random.default_rng(0)
     axes = collective([(0, 0, 1), *equator(np.linspace(0, np.pi / 4, 11))], 8)
@@ -129,13 +125,14 @@ def test_the_phase_is_noted_and_fitted(first, second, axes):
     assert (fitted.certified, fitted.is_lower_bound) == ("genuine", False)
 
 
-def test_a_fitted_phase_does_not_certify_a_product_state():
-    rng, axes = (
-        np.random.default_rng(0),
-        collective([(0, 0, 1), *equator(np.arange(4) * np.pi / 4)], 3),
-    )
-    runs = (sampled(Statevector.from_label("000"), axes, 200, rng) for _ in range(150))
-    assert sum(verify(counts, GHZ3, fit_phase=True).certified is not None for counts in runs) <= 7
+def test_a_fitted_phase_allows_for_the_fit():
+    """A product state has no coherence, so it shows one of 2.3 errors in one run of 14."""
+    axes = collective([(0, 0, 1), *equator(np.arange(4) * np.pi / 4)], 3)
+    state = 0.023 * DensityMatrix(GHZ3) + 0.977 * DensityMatrix.from_label("000")
+    counts = as_counts(axes, np.rint(5000 * outcome_probabilities(state, axes)))
+    plain, fitted = (verify(counts, GHZ3, fit_phase=fit) for fit in (False, True))
+    assert plain.fidelity == pytest.approx(0.5 + 2.3 * plain.error, abs=3e-4)
+    assert (plain.certified, fitted.certified) == ("genuine", None)
 
 
 def test_the_planned_settings_see_only_the_sign():

@@ -6,7 +6,7 @@ from qiskit.quantum_info import DensityMatrix, random_density_matrix, state_fide
 
 from benchmarks.readout import Mixture, corrected_runs, product_on_threshold
 from benchmarks.verification import as_counts, outcome_probabilities, planned_axes, rotated
-from qchow import Counts, analyze, states, verify
+from qchow import Counts, states, verify
 from qchow.analysis.tomography import Tomography
 from tests.measurement.test_estimation import RANDOM, W3, all_paulis, collective, pauli_axes
 
@@ -83,7 +83,7 @@ def test_a_biased_readout_does_not_certify_a_product_state():
         result = verify(counts, target)
         assert result.interval[0] > result.threshold
         assert (result.certified, "readout" in result.notes[0]) == (None, True)
-    assert analyze(counts).certified is None
+    assert Tomography.of_counts(counts).bias_allowance(np.outer(target, target.conj())) > 0.02
 
 
 def test_the_verdict_says_what_it_assumes():
