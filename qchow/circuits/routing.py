@@ -241,7 +241,7 @@ class QubitLine(Device):
 
 def _sort_qubits(circuit: QuantumCircuit, ends: Array, basis: LocalBasis) -> None:
     """Append an odd-even transposition sort, given the place at which each qubit `ends`."""
-    parties, width, homes = basis.state.parties, basis.width, np.arange(len(ends))
+    parties, width, homes = basis.state.parties, basis.party_qubits, np.arange(len(ends))
     if basis.symmetric:
         centres = ends[: parties * width].reshape(parties, width).mean(axis=1)
         rank = np.argsort(np.argsort(centres))
