@@ -30,6 +30,7 @@ _FEW_STEPS = 10  # Enough for a fit that starts next to its optimum.
 # Seconds of the cost model: to find one replacement, and to look at one term.
 _SECONDS_PER_REPLACEMENT, _SECONDS_PER_TERM = 3e-3, 1e-4
 
+_ALL_LOST = 0.99  # A replacement that shifts a term by this share of its size is an empty term.
 _W_OVERLAP = 0.5  # Two rank-one terms that overlap less are far from any W term.
 _UNNAMED = 3  # The `complexity` from which a term has no named kind.
 # Merging two factors at the angle θ shifts a term by about θ² of its size. That is only a guide,
@@ -199,7 +200,9 @@ def _simpler_kinds(
     return [
         _Replacement(shift, size, terms, simpler.mapped(piece.span))
         for simpler, shift in options
-        if all(map(goal.allows, simpler.patterns)) and goal.count(simpler) <= goal.count(part)
+        if shift < _ALL_LOST * size
+        and all(map(goal.allows, simpler.patterns))
+        and goal.count(simpler) <= goal.count(part)
     ]
 
 

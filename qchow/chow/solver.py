@@ -262,8 +262,10 @@ def _not_in_memory(sketch: Sketch, symmetrize: bool, closest: Solution | None) -
         limit,
         " within ",
         Option("tol", float(tol)),
-        ", and the state does not compress to half of its levels. Other methods need the whole "
-        "tensor in memory, and this one was not loaded. If it fits, ",
+        ", nor does the state come that close on half of its levels. If it is noisy, raise ",
+        Option("tol"),
+        ". Other methods need the whole tensor in memory, and this one was not loaded. If it "
+        "fits, ",
         LOAD_IT,
         " and try again.",
     )

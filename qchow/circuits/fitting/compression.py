@@ -24,6 +24,7 @@ from qchow.circuits.gates import Gates, inverse, moved, qubits_for
 from qchow.circuits.target import STRUCTURE_TOL, SymmetricTarget
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
+from qchow.tensor.linalg import column_space
 
 _NEGLIGIBLE_VALUE = 3e-4  # A Schmidt value that fits may ignore. Fidelities still count it.
 _MOST_COLUMNS = 16
@@ -76,7 +77,7 @@ class Compression:
     @cached_property
     def schmidt(self) -> tuple[Array, Array]:
         """The Schmidt vectors of the held qubits, as columns, and their Schmidt values."""
-        return np.linalg.svd(self.rest, full_matrices=False)[:2]
+        return column_space(self.rest)
 
     def weighted(self, columns: int | None = None) -> Array:
         """The leading Schmidt vectors times their values; by default those that matter."""
