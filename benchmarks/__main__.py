@@ -19,6 +19,7 @@ NAMES = (
     "devices",
     "analysis",
     "verification",
+    "readout",
 )
 
 

@@ -75,7 +75,7 @@ def _draw_coherent_states(result: Decomposition, figure: Figure) -> None:
     sphere.draw_dots(factors, np.maximum(90 * sizes / sizes.max(), 8), colour)
     if len(result) <= MOST_NUMBERS:
         for number, factor in enumerate(factors, 1):
-            sphere.label(factor, str(number), fontsize=8)
+            sphere.label(factor, str(number), fontsize=12 if len(result) <= MOST_SPOKES else 9)
     add_legend(figure, "product term, with area by |amplitude|")
 
 
@@ -115,6 +115,8 @@ BACK = FRONT * [[-1], [1], [-1]]
 FACE = "#F4F6F9"
 MOST_SPOKES = 12
 
+# A label takes the first of these places around its dot that is clear of the other labels.
+_BESIDE, _CLEAR = np.array([1 - 1j, 1 + 1j, -1 + 1j, -1 - 1j]) * 0.09, 0.15
 _GREY, _RED = "0.62", "#C2185B"
 _FAR_SIDE, _BRANCH = "on the far side", "GHZ branch"
 
@@ -125,6 +127,7 @@ class Sphere:
     def __init__(self, axes: Axes, view: Array = FRONT, opaque: bool = False) -> None:
         self.axes, self.view, self.opaque = axes, view, opaque
         self.disc = Circle((0, 0), 1, facecolor=FACE)
+        self._written: list[complex] = []  # The places of the labels so far.
         self._draw_globe()
 
     def draw_term(self, term: Term, colour: Any, uncertainty: Sequence[float] = ()) -> None:
@@ -163,7 +166,13 @@ class Sphere:
         [(x, y, depth)] = self._project(factor[None]).T
         if depth >= 0 or not self.opaque:
             style |= {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "zorder": 5}
-            self.axes.annotate(text, (x, y), (7, -10), textcoords="offset points", **style)
+            corners = x + 1j * y + _BESIDE
+            place = corners[
+                abs(corners[:, None] - self._written).min(axis=1).clip(max=_CLEAR).argmax()
+            ]
+            self._written.append(place)
+            at = place.real, place.imag
+            self.axes.annotate(text, (x, y), at, ha="center", va="center", **style)
 
     def _project(self, factors: Array) -> Array:
         return self.view @ bloch_vectors(factors).T
@@ -213,6 +222,7 @@ class Sphere:
         for label, place in labels.items():
             x, y, _ = self.view @ place
             axes.text(x, y, label, ha="center", va="center", color="0.25")
+            self._written.append(x + 1j * y)
         axes.set(xlim=(-1.22, 1.22), ylim=(-1.24, 1.22), aspect="equal")
         axes.set_axis_off()
 

@@ -1,4 +1,4 @@
-"""Pictures of terms on three or more levels: their weights, and factors as maps or curves."""
+"""Pictures of terms on three or more levels: weights or marginals, and the factors."""
 
 from __future__ import annotations
 
@@ -13,10 +13,14 @@ from matplotlib.lines import Line2D
 
 from qchow.display import notation
 from qchow.display.figures import KIND_COLOURS, draw_weights, term_title, whole_numbers
-from qchow.results.decomposition import Decomposition, Term
+from qchow.results.decomposition import Decomposition, Term, fit_of
+from qchow.tensor import products
+from qchow.tensor.basis import Array
+from qchow.tensor.fit import Fit
 
 CURVE_LEVELS = 16  # From here on, levels are usually sites or frequency bins.
 MOST_CURVE_TERMS = 24  # More terms have no room for a panel each.
+MOST_MARGINAL_LEVELS = 2000  # More have no pixel each.
 MOST_NAMES = 24  # More factors are not named.
 
 _CURVE_COLOURS = [KIND_COLOURS[kind] for kind in ("w", "ghz", "product", "dicke", "symmetrized")]
@@ -27,10 +31,52 @@ _INVISIBLE = 2e-3  # Imaginary parts and phases below this share of the peak are
 
 def draw(result: Decomposition, figure: Figure) -> None:
     """Fill an empty figure, and set its size."""
-    if result.levels >= CURVE_LEVELS and len(result) <= MOST_CURVE_TERMS:
-        _draw_curves(result, figure)
-    else:
+    if result.levels < CURVE_LEVELS or len(result) > MOST_CURVE_TERMS:
         _draw_maps(result, figure)
+        return
+    if result.parties == 3 and result.levels <= MOST_MARGINAL_LEVELS:
+        _draw_marginals(result, figure)
+    else:
+        _draw_curves(result, figure)
+    if any(line.get_linestyle() == "--" for line in figure.findobj(Line2D)):
+        styles = [Line2D([], [], color="0.15", linestyle=style) for style in ("-", "--")]
+        names = ["real part", "imaginary part"]
+        figure.legend(styles, names, loc="outside lower center", ncols=2, frameon=False, fontsize=8)
+
+
+def _draw_marginals(result: Decomposition, figure: Figure) -> None:
+    """The state beside its terms: where two of three parties are found, above what one does."""
+    rows = math.ceil((1 + len(result)) / 5)
+    columns = math.ceil((1 + len(result)) / rows)
+    figure.set_size_inches(0.4 + 2.6 * columns, 0.5 + 4.3 * rows)
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=[1.6, 1] * rows)
+    for place in range(1 + len(result)):
+        row, column = divmod(place, columns)
+        above, below = (figure.add_subplot(grid[2 * row + step, column]) for step in (0, 1))
+        pairs = two_party_marginal(fit_of([result.terms[place - 1]] if place else result))
+        above.imshow(pairs, origin="lower", cmap="magma", vmin=0, aspect="auto")
+        above.set(xlabel="mode of particle 1", ylabel="mode of particle 2")
+        for axis in (above.xaxis, above.yaxis):
+            axis.set_major_locator(whole_numbers(5))
+        above.tick_params(labelsize=8)
+        if place:
+            above.set_title(term_title(place, result.terms[place - 1]), fontsize=9, loc="left")
+            _draw_factors(result.terms[place - 1], below, place, len(result))
+        else:
+            above.set_title(
+                "the state (sum of the terms)\njoint probability", fontsize=9, loc="left"
+            )
+            below.fill_between(range(result.levels), pairs.sum(axis=0), color="0.6", linewidth=0)
+            _tidy(below)
+        below.set(xlabel="mode", ylabel="wavefunction" if place else "probability")
+
+
+def two_party_marginal(fit: Fit) -> Array:
+    """The chance of each pair of levels on two parties, in a normalised sum of three factors."""
+    third = np.linalg.qr(fit.distinct_factors().T).Q.conj().T  # All that the third party can be in.
+    slices = (products.slices(fit.factors, fit.weights, row[None])[0] for row in third)
+    chances = sum((abs(each) ** 2 for each in slices), np.zeros(()))
+    return chances / (chances.sum() or 1)
 
 
 def _draw_curves(result: Decomposition, figure: Figure) -> None:
@@ -48,13 +94,9 @@ def _draw_curves(result: Decomposition, figure: Figure) -> None:
         _draw_factors(term, axes, index + 1, len(result))
         axes.set_title(term_title(index + 1, term), fontsize=9, loc="left")
         if index + columns >= len(result):
-            axes.set_xlabel("level")
+            axes.set_xlabel("mode")
         if column == 0:
-            axes.set_ylabel("entry")
-    if any(line.get_linestyle() == "--" for line in figure.findobj(Line2D)):
-        styles = [Line2D([], [], color="0.15", linestyle=style) for style in ("-", "--")]
-        names = ["real part", "imaginary part"]
-        figure.legend(styles, names, loc="outside lower center", ncols=2, frameon=False, fontsize=8)
+            axes.set_ylabel("wavefunction")
 
 
 def _draw_factors(term: Term, axes: Axes, number: int, terms: int) -> None:
@@ -65,11 +107,19 @@ def _draw_factors(term: Term, axes: Axes, number: int, terms: int) -> None:
         [curve] = axes.plot(entries.real, linewidth=1.4, label=_label(factor, number, terms))
         if abs(entries.imag).max() > _INVISIBLE * abs(entries).max():
             axes.plot(entries.imag, "--", linewidth=1, color=curve.get_color())
+    _tidy(axes)
+    low, high = axes.get_ylim()
+    names = len(axes.get_legend_handles_labels()[1])
+    axes.set_ylim(low, high + 0.22 * (high - low) * math.ceil(names / 5))  # Room for the legend.
+    spacing = {"handlelength": 1, "handletextpad": 0.4, "columnspacing": 0.6, "borderaxespad": 0}
+    axes.legend(loc="upper center", ncols=5, frameon=False, fontsize=9, **spacing)
+
+
+def _tidy(axes: Axes) -> None:
     axes.margins(x=0)
     axes.xaxis.set_major_locator(whole_numbers(5))
     axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, fontsize=8, handlelength=1, labelspacing=0.2, borderaxespad=0)
 
 
 def _draw_maps(result: Decomposition, figure: Figure) -> None:
