@@ -123,6 +123,13 @@ ENTANGLED = {
     "cluster state of four with 40 % noise": whitened("0000 0111 1011 1100", 0.6),
     "GHZ of six with 40 % noise": whitened("000000 111111", 0.6),
 }
+PREPARED = {  # And what a report should show.
+    "0 and Bell": (projector("000 011"), "unentangled (0,)"),
+    "Bell and 0, 15 % noise": (whitened("000 110", 0.85), "unentangled (2,)"),
+    "000, 5 % noise": (whitened("000", 0.95), "unentangled (0, 1, 2)"),
+    "W, 25 % noise": (whitened("001 010 100", 0.75), "w"),
+    "GHZ, 40 % noise": (whitened("000 111", 0.6), "ghz"),
+}
 PAULI_BASES = {  # The rows are the bras of outcomes 0 and 1.
     "X": np.array([[1, 1], [1, -1]]) / 2**0.5,
     "Y": np.array([[1, -1j], [1, 1j]]) / 2**0.5,
@@ -142,11 +149,14 @@ def measured(matrix: Array, shots: int, rng: np.random.Generator) -> qchow.Count
     return qchow.Counts(settings, counts)
 
 
-def verdicts(matrix: Array, shots: int, turned: bool, rng: np.random.Generator) -> list[bool]:
+def turned(matrix: Array, rng: np.random.Generator) -> Array:
+    """Under a random unitary on each qubit."""
+    turn = reduce(np.kron, [random_map(2, 1, rng) for _ in range(len(matrix).bit_length() - 1)])
+    return turn @ matrix @ turn.conj().T
+
+
+def verdicts(matrix: Array, shots: int, rng: np.random.Generator) -> list[bool]:
     """Whether one experiment is certified, from its counts and from each estimate of its state."""
-    if turned:
-        turn = reduce(np.kron, [random_map(2, 1, rng) for _ in range(len(matrix).bit_length() - 1)])
-        matrix = turn @ matrix @ turn.conj().T
     counts = measured(matrix, shots, rng)
     tomography = Tomography.of_counts(counts)
     root, likely = physical_root(tomography.estimate), DensityMatrix(tomography.most_likely())
@@ -160,10 +170,35 @@ def certificates(title: str, matrices: dict[str, Array], shots: int, runs: int) 
     rows, rng = [], np.random.default_rng(0)
     for name, matrix in matrices.items():
         count = runs if len(matrix) < 64 else max(1, runs // 3)
-        results = [verdicts(matrix, shots, run % 2 == 1, rng) for run in range(count)]
+        states = (turned(matrix, rng) if run % 2 else matrix for run in range(count))
+        results = [verdicts(state, shots, rng) for state in states]
         rows.append([name, count, *np.sum(results, axis=0)])
     inputs = ["counts", "linear inversion", "projected", "most likely", "most likely, no shots="]
     return table(f"{title}, from {shots} shots in each setting", ["state", "runs", *inputs], rows)
+
+
+def shown(report: qchow.Analysis) -> str:
+    """The kind of a report's one term, or else which parties it calls unentangled."""
+    terms = report.decomposition or ()
+    if any(term.kind != "product" for term in terms):
+        return next(iter(terms)).kind
+    return f"unentangled {report.unentangled}" if report.unentangled else "nothing"
+
+
+def readings(all_shots: list[int], runs: int) -> str:
+    """How often a report shows what was prepared, and how often a term or a label that is wrong."""
+    rows, rng = [], np.random.default_rng(0)
+    for (name, (matrix, right)), shots in itertools.product(PREPARED.items(), all_shots):
+        outcomes = []
+        for run in range(runs):
+            counts = measured(turned(matrix, rng) if run % 2 else matrix, shots, rng)
+            likely = DensityMatrix(Tomography.of_counts(counts).most_likely()).reverse_qargs()
+            outcomes.append([shown(qchow.analyze(data)) for data in (counts, likely)])
+        tallies = [Counter(column) for column in zip(*outcomes, strict=True)]
+        wrong = [runs - tally[right] - tally["nothing"] for tally in tallies]
+        rows.append([name, shots, tallies[0][right], wrong[0], tallies[1][right], wrong[1]])
+    header = ["state", "shots", "counts: right", "wrong", "no shots=: right", "wrong"]
+    return table(f"Terms and unentangled parties, in {runs} runs", header, rows)
 
 
 def collective(qubits: int) -> str:
@@ -185,7 +220,9 @@ def collective(qubits: int) -> str:
 def run(quick: bool, out: Path) -> str:
     if quick:
         rates = certificates("Certificates", {"000": BISEPARABLE["000"]}, 200, 1)
-        return "\n\n".join([forms([6]), classes(1), density_matrices(3), collective(4), rates])
+        return "\n\n".join(
+            [forms([6]), classes(1), density_matrices(3), collective(4), rates, readings([200], 1)]
+        )
     return "\n\n".join(
         [
             forms([12, 48, 100]),
@@ -194,5 +231,6 @@ def run(quick: bool, out: Path) -> str:
             collective(100),
             certificates("False certificates", BISEPARABLE, 200, 60),
             certificates("True certificates", ENTANGLED, 200, 30),
+            readings([50, 200, 5000], 30),
         ]
     )

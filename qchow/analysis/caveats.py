@@ -1,10 +1,16 @@
-"""Caveats on a bare value, which has no `notes` to carry them."""
+"""Caveats that are not printed, and those on a bare value, which has no `notes` to carry them."""
 
 from __future__ import annotations
 
 import inspect
 import warnings
 from collections.abc import Iterable
+
+from qchow.messages import Message
+
+
+class Routine(Message):
+    """A note that is the same for most states, or that the report's other lines already say."""
 
 
 def warn(caveats: Iterable[str]) -> None:

@@ -1,10 +1,4 @@
-"""From witnesses to a verdict: how much each must allow for the errors of its input.
-
-| input | a fidelity must pass its threshold by |
-|---|---|
-| amplitudes | `tol`, or tol² if the target is the state itself |
-| a matrix with unknown errors | 0.03; `certified` asks of GHZ and W only its rounding and noise |
-| counts, or a matrix with its shots | the half-width of a confidence interval |
+"""From a state to its witnesses, each with the error of its fidelity, and on to the verdict.
 
 Product states sit exactly on the GHZ threshold, so a target that is fitted to noisy data passes on
 those data almost always. Where the statistics are known, each target is therefore chosen on one
@@ -19,13 +13,17 @@ from statistics import NormalDist
 
 import numpy as np
 
+from qchow.analysis.caveats import Routine
 from qchow.analysis.collective_spin import SpinMoments, depth_proved_by, fisher_observable
+from qchow.analysis.large import Large
 from qchow.analysis.measures import symmetric_equivalent
 from qchow.analysis.mixed import Mixed, MixedByBlocks, physical_root
 from qchow.analysis.pure import NEGLIGIBLE, Pure
-from qchow.analysis.report import UNKNOWN_ERROR, Analysis
+from qchow.analysis.report import Analysis, verdict_of
 from qchow.analysis.tomography import MOST_TOMOGRAPHY_QUBITS, Tomography
+from qchow.analysis.verdict import UNKNOWN_ERROR, Verdict
 from qchow.analysis.witnesses import (
+    Thresholds,
     Witness,
     chosen_anew,
     collective_witnesses,
@@ -35,16 +33,14 @@ from qchow.analysis.witnesses import (
 )
 from qchow.messages import Advice, Message, Option
 from qchow.reading import ambiguity
-from qchow.reading.kets import Kets
-from qchow.reading.parsed import ParsedInput
+from qchow.reading.appearance import looks_like_counts
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor
-from qchow.tensor.tolerances import TIGHT
+from qchow.tensor.tolerances import ROUNDOFF, TIGHT
 
 _MOST_TURNED_QUBITS = 12  # For a pure state. Beyond, all qubits are turned by one rotation.
 _DIGITS = 9  # Of witnesses that agree to so many digits, the first is named.
-_FEWEST_COUNTS, _LEAST_PEAK = 20, 10  # Whole numbers of a smaller sum or maximum are amplitudes.
-_SUM_OF_ROUNDED = 0.002  # How far from 1 the sum of rounded probabilities may be.
+_MOST_FAKED = 0.2  # About the most margin that a fit to 20 shots a setting gives a product state.
 # An amplitude error ε moves the Fisher information of a product state, or of a GHZ state beside
 # one qubit, by up to about this many times N · ε. Both lie exactly on a bound for the depth.
 _FISHER_PER_ERROR = 4
@@ -53,7 +49,7 @@ _AS_COUNTS = Advice("qchow.Counts", "Counts, with --form counts")
 
 
 def certify_amplitudes(report: Analysis, pure: Pure) -> Analysis:
-    """Add what holds for every state within `tol`, or within the rounding of the digits."""
+    """Add what holds for every state within `tol`."""
     if looks_like_counts(pure.given):
         return _advised(
             report,
@@ -65,14 +61,26 @@ def certify_amplitudes(report: Analysis, pure: Pure) -> Analysis:
         )
     if pure.parties < 2:
         return report
-    packed, radius = symmetric_equivalent(pure, report.symmetric_form), max(pure.tol, pure.rounding)
+    radius, is_large = pure.tol, isinstance(pure, Large)
+    packed = None if is_large else symmetric_equivalent(pure, report.symmetric_form)
     witnesses = [replace(each, allowance=radius) for each in _pure_witnesses(pure, packed)]
     # The fidelity with the state itself falls only to second order, in the radius and in the
-    # offset between the state and its packed equivalent.
-    offset = min(pure.asymmetry, max(pure.tol, NEGLIGIBLE)) if packed else 0.0
-    own = own_witness(packed or pure.tensor, 1.0, "state itself")
+    # offset between the state and the symmetric one that stands for it.
+    is_replaced = packed or pure.is_measured_on_part
+    offset = min(pure.asymmetry, max(pure.tol, NEGLIGIBLE)) if is_replaced else 0.0
+    if is_large:  # Every cut has one party on one side.
+        threshold = 1 - float(min(weights[1:].sum() for weights in pure.spectra))
+        own = Witness("own", "state itself", 1.0, Thresholds(threshold))
+    else:
+        own = own_witness(packed or pure.tensor, 1.0, "state itself")
     witnesses.append(replace(own, allowance=(radius + offset) ** 2))
     report = _with_verdict(_with_fidelities(report, witnesses), witnesses)
+    if radius > TIGHT:
+        assumption = f"This allows for an error of {radius:.2g} in the amplitudes."
+        report = replace(report, assumption=assumption)
+    elif report.is_conclusive and (report.margin or 0) < UNKNOWN_ERROR:
+        assumption = "This takes the amplitudes to be exact: noise could give such a margin."
+        report = replace(report, assumption=assumption)
     if pure.levels != 2:
         return report
     if pure.is_measured_on_part:
@@ -87,35 +95,20 @@ def certify_matrix(report: Analysis, mixed: Mixed, confidence: float) -> Analysi
     witnesses = _mixed_witnesses(mixed)
     if mixed.piqs_qubits:  # The verdict on one reading of the rows could be false for the other.
         return _advised(_with_fidelities(report, witnesses), _both_readings(mixed))
+    if mixed.tomography and (doubt := mixed.tomography.doubt):
+        return replace(_with_fidelities(_advised(report, doubt), witnesses), doubt=doubt)
     if mixed.tomography:
         return _certify_tomography(report, mixed, mixed.tomography, witnesses, confidence)
     return _certify_without_errors(report, mixed, witnesses)
 
 
-def looks_like_counts(given: ParsedInput) -> bool:
-    """Whether listed amplitudes are rather the shots, or the probabilities, of several outcomes."""
-    values = given.data
-    if isinstance(values, Kets) and values.is_listed:
-        values = values.amplitudes
-    if not isinstance(values, np.ndarray) or np.count_nonzero(values) < 2:
-        return False
-    if values.imag.any() or values.real.min() < 0:
-        return False
-    total, peak = values.real.sum(dtype=float), float(values.real.max())
-    if total >= _FEWEST_COUNTS and peak >= _LEAST_PEAK and not (values.real % 1).any():
-        return True
-    return bool(abs(total - 1) <= _SUM_OF_ROUNDED and peak < 1 - TIGHT)  # Or else it has norm 1.
-
-
 def _pure_witnesses(pure: Pure, packed: Tensor | None) -> list[Witness]:
     """Those of named states. `packed` is a symmetric state with the same entanglement."""
     if has_named_targets(pure.parties, pure.levels, _MOST_TURNED_QUBITS):
-        return named_witnesses(pure.tensor.reshape(-1, 1), pure.parties, pure.levels)
+        return named_witnesses(pure.tensor.reshape(-1, 1), pure.dims)
     if packed is None or pure.levels != 2:
         return []
-    qubits = (
-        packed if packed.levels == 2 else packed.mapped(np.eye(2, 1))
-    )  # Kets may use one level.
+    qubits = packed if packed.levels == 2 else packed.mapped(np.eye(2, 1))  # It spans one level.
     return collective_witnesses(qubits.packed[:, None])
 
 
@@ -125,30 +118,28 @@ def _mixed_witnesses(mixed: Mixed) -> list[Witness]:
     if isinstance(mixed, MixedByBlocks):
         own = own_witness(Tensor(vector, 2, mixed.parties), weight, "leading eigenvector")
         return [*collective_witnesses(mixed.root()), own]
-    own = own_witness(vector.reshape([mixed.levels] * mixed.parties), weight, "leading eigenvector")
+    own = own_witness(vector.reshape(mixed.dims), weight, "leading eigenvector")
     if not has_named_targets(mixed.parties, mixed.levels, math.inf):
         return [own]
     floor = float(mixed.weights[-1])  # White noise adds the same to all, and slows the search.
-    named = named_witnesses(mixed.root(floor), mixed.parties, mixed.levels)
+    floor *= min(mixed.dims) == mixed.levels  # But not to targets that reach into empty levels.
+    named = named_witnesses(mixed.root(floor), mixed.dims)
     return [*(replace(each, fidelity=floor + each.fidelity) for each in named), own]
 
 
 def _certify_without_errors(report: Analysis, mixed: Mixed, witnesses: list[Witness]) -> Analysis:
     visible = mixed.negativity + max(mixed.precision, mixed.tol if mixed.is_pure else 0)
     assumed = max(visible, UNKNOWN_ERROR)
-    witnesses = [
-        replace(each, allowance=visible if each.kind in ("ghz", "w") else assumed)
-        for each in witnesses
-    ]
-    report = _with_verdict(_with_fidelities(report, witnesses), witnesses, assumed)
-    # No error bar would help a fidelity that is far below its threshold.
-    if not report.is_conclusive and (report.margin or 0) >= -assumed:
-        report = _advised(
-            report,
-            f"A margin under {assumed:.2g} is inconclusive while the errors of the matrix are "
-            "unknown, since noise can give a product state as much. ",
-            _how_to_give_errors(mixed),
-        )
+    witnesses = [replace(each, allowance=visible) for each in witnesses]
+    report = replace(_with_fidelities(report, witnesses), has_unknown_errors=True)
+    report = _with_verdict(report, witnesses)
+    unknown = "The errors of the matrix are unknown"
+    if ROUNDOFF < (report.margin or 0) < _MOST_FAKED:
+        unknown += ", and shot noise can fake such a margin"
+    caveat = Message(unknown, ". ", _how_to_give_errors(mixed))
+    report = replace(report, assumption=caveat)
+    if not report.is_conclusive and verdict_of(report).is_close:
+        report = _advised(report, caveat)
     if mixed.levels != 2:
         return report
     report = _with_spin(report, mixed.spin, mixed.precision, visible)
@@ -176,26 +167,29 @@ def _certify_tomography(
         if tested and witness.margin <= 0:  # It fails even on the shots that chose it.
             break
         chosen = [chosen_anew(witness, root, mixed.parties) for root in choosers]
-        fidelity, error = _held_out(list(map(_projector, chosen)), tomography)
+        fidelity, error, bias = _held_out(list(map(_projector, chosen)), tomography)
         threshold = float(np.mean([each.thresholds.genuine for each in chosen]))
         thresholds = replace(witness.thresholds, genuine=threshold)
         witness = replace(witness, fidelity=min(1.0, fidelity), thresholds=thresholds)
-        tested.append(replace(witness, allowance=reach * error, error=error))
+        tested.append(replace(witness, allowance=reach * error + bias, error=error))
+    notes = (*report.notes, *tomography.notes, _method(tomography))
+    assumption = tomography.assumption or None
+    report = replace(report, confidence=confidence, assumption=assumption, notes=notes)
     report = _with_verdict(_with_fidelities(report, fitted), tested)
-    report = replace(report, confidence=confidence, notes=(*report.notes, _method(tomography)))
     report = _with_spin(report, mixed.spin, mixed.precision, tomography.noise)
     if not _depth_is_open(report):
         return report
-    fisher, error = _held_out(list(map(fisher_observable, choosers)), tomography)
-    return _with_depth_of(report, fisher - reach * error)
+    fisher, error, bias = _held_out(list(map(fisher_observable, choosers)), tomography)
+    return _with_depth_of(report, fisher - reach * error - bias)
 
 
-def _held_out(observables: list[Array], tomography: Tomography) -> tuple[float, float]:
-    """The mean of observables, each on the half that did not choose it, and its standard error."""
+def _held_out(observables: list[Array], tomography: Tomography) -> tuple[float, float, float]:
+    """The mean of observables, each on the half that did not choose it; its error; and its bias."""
     pairs = zip(observables, tomography.halves, strict=True)
     means = [_mean(observable, other) for observable, (_, other) in pairs]
     variances = [tomography.standard_error(observable) ** 2 for observable in observables]
-    return float(np.mean(means)), math.sqrt(np.mean(variances))
+    bias = tomography.bias_allowance(np.mean(observables, axis=0))
+    return float(np.mean(means)), math.sqrt(np.mean(variances)), bias
 
 
 def _projector(witness: Witness) -> Array:
@@ -217,38 +211,49 @@ def _with_fidelities(report: Analysis, witnesses: list[Witness]) -> Analysis:
     return replace(report, nearest_state=nearest.name, nearest_fidelity=min(1.0, nearest.fidelity))
 
 
-def _with_verdict(report: Analysis, witnesses: list[Witness], least: float = 0.0) -> Analysis:
-    """The best witness has the largest margin among those that pass, and pass by `least`."""
+def _with_verdict(report: Analysis, witnesses: list[Witness]) -> Analysis:
+    """The best witness has the largest margin among those that are conclusive, if any is."""
+
+    def judged(witness: Witness) -> Verdict:
+        return Verdict.of(
+            len(report.entropies),
+            witness.thresholds,
+            witness.fidelity,
+            witness.allowance,
+            has_unknown_errors=report.has_unknown_errors,
+            is_ghz_or_w=witness.kind in ("ghz", "w"),
+        )
 
     def merit(witness: Witness) -> tuple[bool, float]:
-        return bool(witness.certificate and witness.margin > least), round(witness.margin, _DIGITS)
+        return bool(judged(witness).conclusive), round(witness.margin, _DIGITS)
 
     best = max((each for each in witnesses if each.kind != "product"), key=merit)
-    certificates = {each.certificate for each in witnesses}
+    certificates = {judged(each).certified for each in witnesses}
     return replace(
         report,
         certified=next((name for name in ("ghz", "genuine") if name in certificates), None),
         witness=best.name,
         threshold=best.thresholds.genuine,
-        margin=min(1.0, best.fidelity) - best.thresholds.genuine,
+        margin=judged(best).margin,
         margin_error=best.error,
-        required_margin=max(best.allowance, least),
+        required_margin=judged(best).required,
     )
 
 
 def _with_spin(report: Analysis, spin: SpinMoments, rounding: float, noise: float) -> Analysis:
     """`rounding` moves the Fisher information by at most 2N² times as much."""
     fisher, parties = spin.fisher_information(), spin.parties
+    depth = depth_proved_by(fisher - 2 * parties**2 * rounding, parties)
     return replace(
         report,
         squeezing=spin.squeezing(max(noise, NEGLIGIBLE)),
         fisher_information=fisher,
-        entanglement_depth=depth_proved_by(fisher - 2 * parties**2 * rounding, parties),
+        entanglement_depth=parties if report.is_conclusive else depth,
     )
 
 
 def _depth_is_open(report: Analysis) -> bool:
-    """Whether noise could have faked the depth. Once all qubits are entangled, any depth holds."""
+    """Whether noise could have faked the depth."""
     return report.entanglement_depth != 1 and not report.is_conclusive
 
 
@@ -258,15 +263,14 @@ def _with_depth_of(report: Analysis, least_fisher: float) -> Analysis:
     depth = depth_proved_by(least_fisher, len(report.entropies))
     if as_given is None or depth >= as_given:
         return report
-    note = (
-        f"If it were exact, the Fisher information would prove a depth of {as_given}, but errors "
-        f"could account for that. Only a depth of {depth} is claimed."
+    note = Routine(
+        f"With no allowance for errors, the Fisher information gives a depth of {as_given}."
     )
     return replace(report, entanglement_depth=depth, notes=(*report.notes, note))
 
 
 def _advised(report: Analysis, *parts: str | Advice) -> Analysis:
-    advice = Message(*parts)
+    advice = Routine(*parts)
     return replace(report, advice=advice, notes=(*report.notes, advice))
 
 
@@ -286,13 +290,13 @@ def _both_readings(mixed: Mixed) -> Message:
 
 def _how_to_give_errors(mixed: Mixed) -> str:
     if mixed.levels != 2:
-        return "Compare the margin with your own error bar for that fidelity."
+        return "Compare the margin with your own error bar."
     if isinstance(mixed, MixedByBlocks) or mixed.parties > MOST_TOMOGRAPHY_QUBITS:
         return Message("For an error bar, give the measured shots to verify, as ", _AS_COUNTS, ".")
     return Message(
-        "Give the shots in each Pauli setting with ",
+        "For an error bar, pass ",
         Option("shots", literal="K"),
-        ", or the measured shots themselves as ",
+        " (per Pauli setting), or the data as ",
         _AS_COUNTS,
         ".",
     )
@@ -300,12 +304,12 @@ def _how_to_give_errors(mixed: Mixed) -> str:
 
 def _method(tomography: Tomography) -> str:
     if tomography.is_counted:
-        return (
+        return Routine(
             "The margin comes from other shots than those that chose the witness. The fidelities "
             "are fitted to all shots, so they run a little high. The other figures are those of "
-            "the most likely state, with no error bars. Readout errors count as part of the state."
+            "the most likely state, with no error bars."
         )
-    return (
+    return Routine(
         "The margin is corrected for choosing the witness on the same data. The fidelities are "
         "not, so they may run a little high. The other figures have no error bars."
     )

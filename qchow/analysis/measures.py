@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from qchow import checks
 from qchow.analysis import caveats
+from qchow.analysis.large import Large
 from qchow.analysis.pure import NEGLIGIBLE, Pure, read_pure
 from qchow.analysis.report import SymmetricForm
 from qchow.analysis.symmetric_form import unitary_form
@@ -15,7 +17,6 @@ from qchow.chow.search.rank_one import largest_overlap
 from qchow.errors import DecompositionError, InvalidStateError
 from qchow.local.overlaps import product_overlap
 from qchow.local.slocc import tangle
-from qchow.local.tensors import flattening
 from qchow.messages import Advice, Message
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor
@@ -33,8 +34,8 @@ def three_tangle(
 
     Args:
         state: Anything that `decompose` takes, but it need not be symmetric.
-        parties: N, as for `decompose`.
-        tol: The relative error of the state, with the same default as for `decompose`.
+        parties: N, if the state does not say it or is to be regrouped.
+        tol: The relative error of the state: by default 1e-8, or more in lower precision.
         symmetrize: Take the state's symmetric part, however much that drops.
 
     Returns:
@@ -65,9 +66,9 @@ def geometric_measure(
     Caveats on how the state was read or symmetrized are issued as a `UserWarning`.
 
     Args:
-        state: Anything that `decompose` takes, but it need not be symmetric.
-        parties: N, as for `decompose`.
-        tol: The relative error of the state, with the same default as for `decompose`.
+        state: Any pure state. It need not be symmetric, and its parties may differ in size.
+        parties: N, if the state does not say it or is to be regrouped.
+        tol: The relative error of the state: by default 1e-8, or more in lower precision.
         symmetrize: Take the state's symmetric part, however much that drops.
 
     Returns:
@@ -76,22 +77,25 @@ def geometric_measure(
 
     Raises:
         InvalidStateError: The state is mixed, or cannot be read.
-        DecompositionError: The state is large and not in memory.
+        DecompositionError: The state is large, is not in memory, and does not compress.
 
     Example:
         >>> round(geometric_measure("|001> + i|010> - |100>"), 6)  # 5/9
         0.555556
     """
-    pure = read_pure(state, parties, tol, symmetrize)
-    if not pure.reading.source.resident and not pure.is_small:
+    pure = Large.of(read_pure(state, parties, tol, symmetrize, any_dims=True))
+    measure = geometric_measure_of(pure, None) if isinstance(pure, Large) else None
+    if measure is None and not pure.reading.source.resident and not pure.is_small:
         load = Advice("load it first", "load it through standard input, with - < FILE")
-        raise DecompositionError(
-            Message("This needs the whole state in memory. If it fits, ", load, ".")
-        )
+        problem = "This state does not compress, so all of it is needed in memory. If it fits, "
+        raise DecompositionError(Message(problem, load, "."))
+    if measure is None:
+        pure = Pure(pure.given, pure.asked, pure.reading) if isinstance(pure, Large) else pure
+        with one_thread():
+            form = None if pure.is_measured_on_part else unitary_form(pure, NEGLIGIBLE)
+            measure = _searched_measure(pure, form)
     caveats.warn(pure.notes + part_notes(pure))
-    with one_thread():
-        form = None if pure.is_measured_on_part else unitary_form(pure, NEGLIGIBLE)
-        return geometric_measure_of(symmetric_equivalent(pure, form) or pure.tensor)
+    return measure
 
 
 def symmetric_equivalent(pure: Pure, form: SymmetricForm | None) -> Tensor | None:
@@ -107,31 +111,30 @@ def part_notes(pure: Pure) -> tuple[str, ...]:
     """The caveat on measures that are taken on a symmetric part which differs from the state."""
     if pure.asymmetry <= NEGLIGIBLE or not pure.is_measured_on_part:
         return ()
+    if isinstance(pure, Large):
+        return (f"An asymmetry of {pure.asymmetry:.2g} is taken for noise, alike on all parties.",)
     return (f"The measures are those of the symmetric part, which is {pure.asymmetry:.2g} away.",)
 
 
-def geometric_measure_of(state: Tensor | Array) -> float:
-    """The geometric measure of a unit state: packed and symmetric, or of shape (n,) * N."""
-    if isinstance(state, Tensor):
+def geometric_measure_of(pure: Pure, form: SymmetricForm | None) -> float | None:
+    """The geometric measure, unless the state is large and does not compress."""
+    if isinstance(pure, Large):
+        overlap = pure.product_overlap()
+        return None if overlap is None else max(0.0, 1 - overlap**2)
+    return _searched_measure(pure, form) if pure.is_small else None
+
+
+def _searched_measure(pure: Pure, form: SymmetricForm | None) -> float:
+    if state := symmetric_equivalent(pure, form):
         overlap = largest_overlap(state, checks.generator(0))
-    elif state.ndim == 2:
-        overlap = float(np.linalg.norm(state, 2))
+    elif pure.parties == 2:
+        overlap = math.sqrt(pure.spectra[0][0])
     else:
-        overlap = product_overlap(state)
+        overlap = product_overlap(pure.tensor)
     return max(0.0, 1 - overlap**2)
 
 
-def entropies_of(state: Tensor | Array, parties: int) -> tuple[float, ...]:
-    """Each party's entropy, for a packed symmetric state or one whose first axes are parties."""
-    if isinstance(state, Tensor):
-        rows = state.flattening()
-        return (entropy_of(rows @ rows.conj().T),) * parties
-    flattenings = (flattening(state, party) for party in range(parties))
-    return tuple(entropy_of(rows @ rows.conj().T) for rows in flattenings)
-
-
-def entropy_of(density: Array) -> float:
-    """The von Neumann entropy, in bits, of a density matrix of any trace."""
-    weights = np.linalg.eigvalsh(density / np.trace(density).real)
+def entropy_of(weights: Array) -> float:
+    """The von Neumann entropy, in bits, of a density matrix with these eigenvalues."""
     weights = weights[weights > _NO_WEIGHT]
     return max(0.0, float(-weights @ np.log2(weights)))

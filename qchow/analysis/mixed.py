@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,17 +10,23 @@ from typing import Any
 import numpy as np
 
 from qchow import checks
+from qchow.analysis.caveats import Routine
 from qchow.analysis.collective_spin import SpinMoments
-from qchow.analysis.measures import entropies_of, entropy_of
+from qchow.analysis.measures import entropy_of
 from qchow.analysis.pure import Pure, read_pure
+from qchow.analysis.separability import Cut, is_positive_across
+from qchow.analysis.three_qubits import SPIN_HALF_COPIES, concurrences
 from qchow.analysis.tomography import MOST_SETTING_SHOTS, MOST_TOMOGRAPHY_QUBITS, Tomography
+from qchow.analysis.verdict import UNKNOWN_ERROR
 from qchow.errors import InvalidStateError
+from qchow.local.tensors import flattening
 from qchow.messages import Advice, Message, Option
 from qchow.reading import ambiguity
 from qchow.reading.density import PurePart
 from qchow.reading.inputs import parse_input, read_dense
 from qchow.reading.parsed import ParsedInput
 from qchow.reading.rounding import rounded_up
+from qchow.reading.unequal import read_unequal, unequal_dims
 from qchow.results.collective import (
     CollectiveState,
     collective_rows,
@@ -35,6 +42,10 @@ from qchow.tensor.tolerances import NEAR, ROUNDOFF, TIGHT
 
 # Noise turns the leading eigenvector by about half of noise / gap. Its fit gets thrice that as tol.
 _TOL_PER_TURN, LOOSEST_FIT = 1.5, 0.2
+# It entangles a party of that vector by about a third of noise / gap. Up to this share is put down
+# to noise, but never as much as a W state has.
+_NOISE_PER_TURN, _MOST_NOISE = 0.8, 0.3
+_LIKELY_NOISE = 0.15  # If the shots are unknown: that of three qubits from 100 in each setting.
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,7 @@ class Mixed:
     """A density matrix that has been read.
 
     Attributes:
+        dims: The levels of each party.
         eigenvalues: Those of the matrix as given, falling, with sum 1. Some may be negative.
         vectors: Its eigenvectors, as columns.
         trace: That of the input.
@@ -51,8 +63,7 @@ class Mixed:
         tomography: The statistics behind the matrix, if they are known.
     """
 
-    parties: int
-    levels: int
+    dims: tuple[int, ...]
     eigenvalues: Array
     vectors: Array
     trace: float
@@ -63,17 +74,22 @@ class Mixed:
     tomography: Tomography | None = None
 
     @staticmethod
-    def of(given: ParsedInput, parties: int | None, tol: float | None) -> Mixed:
-        """From a matrix on all n^N basis states."""
-        dense = read_dense(given, parties, tol)
-        trace = np.trace(dense.data).real
-        values, vectors = _falling_spectrum(dense.data / trace)
+    def of(
+        given: ParsedInput, parties: int | None, tol: float | None, any_dims: bool = False
+    ) -> Mixed:
+        """From a matrix on all basis states. With `any_dims`, the parties may differ in size."""
+        if any_dims and (dims := unequal_dims(given, parties)):
+            within, piqs = given.admitted_mixedness(tol), None
+            given = read_unequal(given, dims, within)
+            matrix = given.data
+        else:
+            dense = read_dense(given, parties, tol)
+            matrix, dims, within = dense.data, (dense.levels,) * dense.parties, dense.tol
+            given, piqs = replace(given, notes=dense.notes), _piqs_reading(given, parties)
+        trace = np.trace(matrix).real
+        values, vectors = _falling_spectrum(matrix / trace)
         require_nearly_positive(values[-1])
-        given = replace(given, notes=dense.notes)
-        piqs = _piqs_reading(given, parties)
-        return Mixed(
-            dense.parties, dense.levels, values, vectors, trace, dense.tol, tol, given, piqs
-        )
+        return Mixed(dims, values, vectors, trace, within, tol, given, piqs)
 
     @staticmethod
     def of_counts(counts: Counts, tol: float | None) -> Mixed:
@@ -98,6 +114,14 @@ class Mixed:
         return replace(self, tomography=tomography)
 
     @property
+    def parties(self) -> int:
+        return len(self.dims)
+
+    @property
+    def levels(self) -> int:
+        return max(self.dims)
+
+    @property
     def precision(self) -> float:
         """The error that its numbers may have from rounding. A loose tol excuses no impurity."""
         return max(min(self.tol, TIGHT), self.given.rounding, ROUNDOFF)
@@ -119,6 +143,19 @@ class Mixed:
         return self.tomography.noise if self.tomography else self.negativity
 
     @property
+    def vector_noise(self) -> float:
+        """How entangled the noise, or what made the state impure, may make its eigenvector."""
+        noise = self.noise if self.tomography else max(2 * self.negativity, _LIKELY_NOISE)
+        turn, impurity = noise / max(self.gap, noise), min(LOOSEST_FIT, self.part.mixedness)
+        return rounded_up(min(_MOST_NOISE, max(_NOISE_PER_TURN * turn, impurity)))
+
+    def is_separable_across(self, cuts: list[Cut]) -> bool:
+        """Whether the mixture shows no entanglement across these cuts, beyond its noise."""
+        noise = self.noise if self.tomography else max(2 * self.negativity, 2 * UNKNOWN_ERROR)
+        matrix = self.vectors * self.weights @ self.vectors.conj().T
+        return all(is_positive_across(cut, matrix, self.dims, noise) for cut in cuts)
+
+    @property
     def gap(self) -> float:
         return float(self.eigenvalues[0] - self.eigenvalues[1])
 
@@ -138,15 +175,23 @@ class Mixed:
     def purity(self) -> float:
         return float(self.weights @ self.weights)
 
-    def symmetric_weight(self) -> float:
+    def symmetric_weight(self) -> float | None:
         """Tr ρP, for the projector P on the symmetric subspace."""
+        if min(self.dims) < self.levels:
+            return None
         size = basis.dimension(self.levels, self.parties)
         states = basis.unpack(np.eye(size), self.levels, self.parties)
         return min(1.0, float((abs(states @ self.vectors) ** 2).sum(axis=0) @ self.weights))
 
     def entropies(self) -> tuple[float, ...]:
         """That of each party, from a purification of ρ."""
-        return entropies_of(self.root().reshape(*[self.levels] * self.parties, -1), self.parties)
+        purified = self.root().reshape(*self.dims, -1)
+        rows = (flattening(purified, party) for party in range(self.parties))
+        return tuple(entropy_of(np.linalg.eigvalsh(each @ each.conj().T)) for each in rows)
+
+    def concurrences(self) -> tuple[float, ...]:
+        """For three qubits."""
+        return concurrences(self.root())
 
     @cached_property
     def spin(self) -> SpinMoments:
@@ -157,20 +202,15 @@ class Mixed:
         """The leading eigenvector with this matrix's notes, by default to fit as noise allows."""
         vector = self.vectors[:, 0]
         given = self._as_input(vector / phases(vector) * np.sqrt(self.eigenvalues[0] * self.trace))
-        given = replace(given, notes=self.notes())
-        pure = read_pure(given, self.parties, tol or self.tol)
-        tol = tol or self._tol_of_fit(pure.asymmetry)
-        if tol == pure.tol:
-            return pure
-        note = Message(
-            "The eigenvector is fitted within ",
-            Option("tol", tol),
-            ", as far as the data determine it.",
+        parties = self.parties if min(self.dims) == self.levels else None
+        pure = read_pure(
+            replace(given, notes=self.notes()), parties, tol or self.tol, any_dims=True
         )
-        return read_pure(replace(given, notes=(*given.notes, note)), self.parties, tol)
+        tol = tol or self._tol_of_fit(pure.asymmetry)
+        return pure if tol == pure.tol else fitted_within(pure, tol)
 
     def _as_input(self, amplitudes: Array) -> ParsedInput:
-        return ParsedInput(amplitudes, (self.levels,) * self.parties)
+        return ParsedInput(amplitudes, self.dims)
 
     def _tol_of_fit(self, asymmetry: float) -> float:
         """The default rises to suit the noise. A tol given only to accept a mixed state falls."""
@@ -187,25 +227,24 @@ class Mixed:
         if self.is_pure:
             return tuple(notes)
         if self.negativity:
-            notes.append(
-                f"The density matrix has negative eigenvalues, down to {-self.negativity:.2g}, as "
-                "finite statistics or numerical error can give. The figures are those of the "
-                "nearest physical one."
+            note = (
+                f"The matrix has negative eigenvalues, down to {-self.negativity:.2g}. The figures "
+                "are those of the nearest physical one."
             )
-        notes.append(
+            notes.append(Routine(note) if self.tomography else note)
+        note = (
             "The state is mixed. Terms and local maps are only a fit to its leading eigenvector, "
             f"which has weight {self.weights[0]:.4g}, and prove nothing about the mixture."
         )
+        notes.append(Routine(note))
         if self.asked and self.asked >= self.part.mixedness:
-            notes.append(
+            note = (
                 "Measures that are defined for pure states only are left out, whatever the "
                 "tolerance. For those of the eigenvector, pass it as the state."
             )
-        if self.gap <= max(self.precision, self.noise):
-            notes.append(
-                "The leading eigenvalue is degenerate within the errors, so its eigenvector is one "
-                "of many."
-            )
+            notes.append(Routine(note))
+        if self.gap <= self.precision:
+            notes.append("The leading eigenvalue is degenerate, so its eigenvector is one of many.")
         return tuple(notes)
 
 
@@ -227,8 +266,7 @@ class MixedByBlocks(Mixed):
         values, vectors = zip(*map(_falling_spectrum, state.blocks), strict=True)
         given = replace(given, data=state.symmetric_block())
         return MixedByBlocks(
-            parties=state.parties,
-            levels=2,
+            dims=(2,) * state.parties,
             eigenvalues=np.concatenate(values),
             vectors=vectors[0],
             trace=1.0,
@@ -246,13 +284,24 @@ class MixedByBlocks(Mixed):
         squares = (float(weights @ weights) for weights in self._block_weights)
         return sum(each * (1 / multiplicity(self.parties, k)) for k, each in enumerate(squares))
 
+    def is_separable_across(self, cuts: list[Cut]) -> bool:
+        """Never: a slight entanglement of each qubit can add up to the squeezing of many."""
+        return False
+
     def symmetric_weight(self) -> float:
         return min(1.0, float(self._block_weights[0].sum()))
 
     def entropies(self) -> tuple[float, ...]:
         """Each qubit has the Bloch vector 2⟨J⟩ / N."""
         radius = 2 * lengths(self.spin.mean) / self.parties
-        return (entropy_of(np.diag([1 + radius, 1 - radius])),) * self.parties
+        return (entropy_of(np.array([1 + radius, 1 - radius]) / 2),) * self.parties
+
+    def concurrences(self) -> tuple[float, ...]:
+        """The block of spin 1/2 is spread evenly over its two copies."""
+        symmetric, *others = map(_root, self._block_weights, self.block_vectors)
+        columns = [basis.unpack(symmetric.T, 2, 3).T]
+        columns += [copy @ root / math.sqrt(2) for root in others for copy in SPIN_HALF_COPIES]
+        return concurrences(np.hstack(columns))
 
     @cached_property
     def spin(self) -> SpinMoments:
@@ -280,8 +329,14 @@ def read_mixed(state: Any, parties: Any, tol: Any, shots: int | None) -> Mixed |
     if not given.is_density:
         _refuse_shots("amplitudes", shots, ". Or, if this is such a matrix, ", ambiguity.AS_DENSITY)
         return given
-    mixed = Mixed.of(given, parties, tol)
+    mixed = Mixed.of(given, parties, tol, any_dims=True)
     return mixed if shots is None else mixed.with_shots(shots)
+
+
+def fitted_within(leading: Pure, tol: float) -> Pure:
+    """A leading eigenvector with the tolerance that its noise asks for."""
+    fitted = "The eigenvector is fitted within ", Option("tol", tol)
+    return leading.within(tol, Routine(*fitted, ", as far as the data determine it."))
 
 
 def physical_root(matrix: Array) -> Array:

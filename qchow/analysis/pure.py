@@ -7,27 +7,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from qchow import checks
 from qchow.errors import require_memory
+from qchow.local.tensors import flattening
 from qchow.messages import Message, Option
-from qchow.reading import inputs
+from qchow.reading import appearance, density, inputs
 from qchow.reading.inputs import parse_input, read_dense
 from qchow.reading.parsed import ParsedInput
-from qchow.reading.rounding import of_entries
+from qchow.reading.unequal import read_unequal, unequal_dims
 from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis, sums
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor
-from qchow.tensor.linalg import as_double
+from qchow.tensor.linalg import column_space
 from qchow.tensor.storage import Packed
 from qchow.tensor.symmetry import prepared
 
 NEGLIGIBLE = 1e-6  # A state this close to another has the same measures, as they are printed.
 _PEAK_TENSORS = 10  # Copies of all amplitudes that a search holds at one time.
 _LARGEST_PACKED = 10**6  # Occupation amplitudes.
-_LARGEST_DENSE = 2**20  # Amplitudes. A larger state that is symmetric within tol stays packed.
+LARGEST_DENSE = 2**20  # Amplitudes. A larger state that is symmetric within tol stays packed.
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,10 @@ class Pure:
         return self.reading.levels
 
     @property
+    def dims(self) -> tuple[int, ...]:
+        return (self.levels,) * self.parties
+
+    @property
     def tol(self) -> float:
         return self.reading.tol
 
@@ -58,23 +61,20 @@ class Pure:
     def notes(self) -> tuple[str, ...]:
         return self.reading.notes
 
-    @property
+    @cached_property
     def rounding(self) -> float:
         """The error that the digits of the input allow, unless `tol` says what the error is."""
-        amplitudes = getattr(self.given.data, "amplitudes", self.given.data)
-        if self.asked is not None or not isinstance(amplitudes, np.ndarray):
-            return 0.0
-        return self.given.rounding or of_entries(as_double(amplitudes))
+        return appearance.rounding_error(self.given) if self.asked is None else 0.0
+
+    def within(self, tol: float, *notes: str) -> Pure:
+        """The same state with another tolerance, and further notes."""
+        return replace(self, reading=replace(self.reading, tol=tol, notes=self.notes + notes))
 
     @property
     def is_small(self) -> bool:
         """Whether a search can afford to work on its symmetric part."""
-        return basis.dimension(self.reading.source.levels, self.parties) <= _LARGEST_PACKED
-
-    @property
-    def is_measurable(self) -> bool:
-        """Whether `analyze` works on its amplitudes, and not on its terms alone."""
-        return self.reading.source.resident and self.is_small
+        source = self.reading.source
+        return basis.dimension(source.levels, source.order) <= _LARGEST_PACKED
 
     @cached_property
     def _packed(self) -> Packed:
@@ -88,7 +88,7 @@ class Pure:
     @property
     def is_measured_on_part(self) -> bool:
         """Whether its measures are taken on its symmetric part."""
-        large = self.levels**self.parties > _LARGEST_DENSE
+        large = self.levels**self.parties > LARGEST_DENSE
         return self.asymmetry <= (max(self.tol, NEGLIGIBLE) if large else NEGLIGIBLE)
 
     @property
@@ -101,6 +101,14 @@ class Pure:
         """The symmetric part, normalised, as a core on the reading's span."""
         return prepared(self._packed, False, self.tol, True)[1]
 
+    @cached_property
+    def spectra(self) -> list[Array]:
+        """The falling eigenvalues of each party's density matrix."""
+        if self.is_measured_on_part:
+            return [self.part.spectrum().values ** 2] * self.parties
+        rows = (flattening(self.tensor, party) for party in range(self.parties))
+        return [column_space(each).values ** 2 for each in rows]
+
     def symmetric_state(self) -> SymmetricState:
         """The symmetric part, normalised, on all levels."""
         part = self._packed.tensor
@@ -110,7 +118,7 @@ class Pure:
     @cached_property
     def tensor(self) -> Array:
         """All amplitudes, normalised, in the shape (n,) * N with party p on axis p."""
-        shape = (self.levels,) * self.parties
+        shape = self.dims
         if self.asymmetry == 0:
             return self.symmetric_state().to_numpy().reshape(shape)
         require_memory(
@@ -134,12 +142,46 @@ class Pure:
                 "result is that of the symmetric part and not of the state.",
             )
         source = Packed(self.part, 0.0, 1.0)
-        return replace(self, reading=replace(self.reading, source=source, notes=notes))
+        return Pure(self.given, self.asked, replace(self.reading, source=source, notes=notes))
 
 
-def read_pure(state: Any, parties: Any, tol: Any, symmetrize: bool = False) -> Pure:
-    """Read a state as `decompose` does, but with no demand that it be symmetric."""
+class Unequal(Pure):
+    """A pure state whose parties differ in size. Its reading is that of one flat vector."""
+
+    asymmetry = math.inf
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        return self.given.dims or ()
+
+    @property
+    def parties(self) -> int:
+        return len(self.dims)
+
+    @property
+    def levels(self) -> int:
+        return max(self.dims)
+
+    @cached_property
+    def tensor(self) -> Array:
+        return self._packed.tensor.packed.reshape(self.dims)
+
+
+def read_pure(
+    state: Any, parties: Any, tol: Any, symmetrize: bool = False, *, any_dims: bool = False
+) -> Pure:
+    """Read a state as `decompose` does, but with no demand that it be symmetric.
+
+    With `any_dims`, its parties need not be of one size either.
+    """
     checks.one_of(symmetrize, "symmetrize", (True, False))
+    parties = None if parties is None else checks.whole_number(parties, "parties", 1)
     given = parse_input(state)
+    if any_dims and not symmetrize and (dims := unequal_dims(given, parties)):
+        within, admitted = given.tolerance(tol), given.admitted_mixedness(tol)
+        given = read_unequal(given, dims, admitted)
+        vector = density.pure_part(given.data, admitted).vector if given.is_density else given.data
+        source = Packed.of(vector, len(vector), 1)
+        return Unequal(given, tol, inputs.Reading(source, within, len(vector), notes=given.notes))
     pure = Pure(given, tol, inputs.read(given, parties, tol))
     return pure.symmetrized() if symmetrize else pure

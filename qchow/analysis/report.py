@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from qchow.analysis.verdict import Verdict
 from qchow.results import saved
 from qchow.results.decomposition import Decomposition
 from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor.basis import Array
 
-UNKNOWN_ERROR = 0.03  # What a fidelity may be wrong by, for a matrix whose errors are not given.
 _JSON_HEADER = {"format": "qchow-analysis", "version": 1}
 
 
@@ -74,6 +74,12 @@ class Analysis:
         confidence: That of `certified`, if there is a `margin_error`.
         witness: The target of the best witness, in words.
         threshold: The most fidelity that a biseparable state can have with that target.
+        has_unknown_errors: Whether the input is a matrix without its shots, so that the verdict
+            holds only if that is exact.
+        assumption: What else the verdict assumes or allows for, in a sentence.
+        doubt: Why the data cannot be right as they are labelled. Nothing is then certified.
+        unentangled: The parties that are unentangled from the rest within the noise, if any are
+            found. For a mixed state this is a fit, and no proof.
         advice: How to get a verdict, if the input allows none. It is one of the `notes`.
         nearest_state: The product, GHZ, W or Dicke state that local unitaries bring nearest.
         nearest_fidelity: The fidelity with that state.
@@ -83,20 +89,27 @@ class Analysis:
         fisher_information: For qubits, the largest quantum Fisher information of a collective
             rotation.
         entanglement_depth: The size of entangled group that it proves, allowing for the errors.
+            It is N if `is_conclusive`.
         decomposition: The terms of the state; of its `symmetric_form` if it is not symmetric; and
-            of its leading eigenvector if it is mixed. None if no symmetric form was found.
+            of its leading eigenvector if it is mixed. None if no symmetric form was found, or only
+            one that magnifies the noise.
+        leading_weight: For a mixed state, the eigenvalue of that eigenvector.
         symmetric_form: The local maps that lead to `decomposition`, if the state needs any.
         entropy: The von Neumann entropy of party 0, in bits.
         entropies: That of each party.
         geometric_measure: For a pure state. It comes from a local search, so it is an upper bound.
         three_tangle: For a pure state of three qubits.
+        concurrences: For three qubits, Wootters' concurrence of the pairs (0, 1), (0, 2), (1, 2).
+        canonical_form: For three pure qubits, (λ0, λ1, λ2, λ3, λ4, φ) such that local unitaries
+            give λ0|000⟩ + λ1 e^(iφ)|100⟩ + λ2|101⟩ + λ3|110⟩ + λ4|111⟩, with 0 ≤ φ ≤ π.
         slocc_class: For three pure qubits or qutrits, the simplest class found within `tol`.
         j_invariant: For the class "smooth", the number that tells its members apart.
         slocc_family: For pure qubits, the multiplicities of the Majorana points.
         majorana_points: Those of `decomposition`, unless maps that are not unitary lead to it.
         purity: Tr ρ².
         symmetric_weight: The weight in the symmetric subspace.
-        notes: Sentences that you should read, those of `decomposition` included.
+        notes: All caveats, those of `decomposition` included. At most two are printed.
+        routine_notes: Those of them that say nothing new about these data, and are not printed.
 
     Example:
         >>> import qchow
@@ -134,6 +147,14 @@ class Analysis:
     squeezing: float | None = None
     fisher_information: float | None = None
     entanglement_depth: int | None = None
+    concurrences: tuple[float, ...] | None = None
+    canonical_form: tuple[float, ...] | None = None
+    unentangled: tuple[int, ...] = ()
+    leading_weight: float | None = None
+    has_unknown_errors: bool = False
+    assumption: str | None = None
+    doubt: str | None = None
+    routine_notes: tuple[str, ...] = ()
 
     @property
     def is_conclusive(self) -> bool:
@@ -141,6 +162,11 @@ class Analysis:
         if self.margin is None or self.required_margin is None:
             return False
         return self.certified is not None and self.margin > self.required_margin
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the `purity` is below 1."""
+        return self.purity is not None and self.purity < 1
 
     def __repr__(self) -> str:
         from qchow.display.report import analysis_text
@@ -151,6 +177,21 @@ class Analysis:
         from qchow.display.report import analysis_markdown
 
         return analysis_markdown(self)
+
+
+def verdict_of(report: Analysis) -> Verdict:
+    """That of a report with a margin."""
+    assert report.margin is not None
+    required = report.required_margin or 0.0
+    # An old pickle does not say whether it is of a matrix.
+    is_matrix = report.has_unknown_errors or (report.confidence is None and report.is_mixed)
+    conclusive = report.certified if report.is_conclusive else None
+    if conclusive == "ghz" and is_matrix and (report.ghz_fidelity or 0) <= 3 / 4 + required:
+        conclusive = "genuine"
+    parties, certified = len(report.entropies), report.certified
+    return Verdict(
+        parties, report.margin, required, conclusive, certified, report.confidence, is_matrix
+    )
 
 
 def to_json(report: Analysis) -> str:

@@ -36,8 +36,8 @@ def slocc_class(state: Any, *, parties: int | None = None, tol: float | None = N
     Args:
         state: Three qubits or qutrits, in any form that `decompose` takes. They need not be
             symmetric, but qutrits need a symmetric form, which is a cubic curve.
-        parties: N, as for `decompose`.
-        tol: The relative error of the state, with the same default as for `decompose`.
+        parties: N, if the state does not say it or is to be regrouped.
+        tol: The relative error of the state: by default 1e-8, or more in lower precision.
 
     Returns:
         For qubits "product", "biseparable", "w" or "ghz". For qutrits "product", "w", "ghz",
@@ -96,8 +96,8 @@ def majorana_points(
 
     Args:
         state: A symmetric state of qubits, in any form that `decompose` takes.
-        parties: N, as for `decompose`.
-        tol: The relative error of the state, with the same default as for `decompose`.
+        parties: N, if the state does not say it or is to be regrouped.
+        tol: The relative error of the state: by default 1e-8, or more in lower precision.
         symmetrize: Take the state's symmetric part, however much that drops.
 
     Returns:
@@ -124,8 +124,8 @@ def slocc_family(
 
     Args:
         state: A symmetric state of qubits, in any form that `decompose` takes.
-        parties: N, as for `decompose`.
-        tol: The relative error of the state, with the same default as for `decompose`.
+        parties: N, if the state does not say it or is to be regrouped.
+        tol: The relative error of the state: by default 1e-8, or more in lower precision.
         symmetrize: Take the state's symmetric part, however much that drops.
 
     Returns:

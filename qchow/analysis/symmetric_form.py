@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qchow.analysis.pure import Pure, read_pure
+from qchow.analysis.pure import Pure, Unequal, read_pure
 from qchow.analysis.report import SymmetricForm
 from qchow.errors import DecompositionError, InvalidStateError
 from qchow.local.symmetric_form import LARGEST_QUICK, Form, Schmidt, find_form
@@ -31,8 +31,8 @@ def symmetric_form(
 
     Args:
         state: Anything that `decompose` takes, but it need not be symmetric.
-        parties: N, as for `decompose`.
-        tol: The relative error of the state, with the same default as for `decompose`.
+        parties: N, if the state does not say it or is to be regrouped.
+        tol: The relative error of the state: by default 1e-8, or more in lower precision.
 
     Returns:
         The symmetric state, the maps, and the residual of their product.
@@ -51,6 +51,8 @@ def symmetric_form(
 
 def form_of(pure: Pure) -> SymmetricForm:
     """The symmetric form of a state that has been read."""
+    if isinstance(pure, Unequal):
+        raise DecompositionError("The parties differ in size, so there is no symmetric form.")
     if pure.asymmetry <= max(pure.tol, ROUNDOFF):
         state = pure.symmetric_state()
         identities = np.broadcast_to(np.eye(pure.levels), (pure.parties, pure.levels, pure.levels))
@@ -76,7 +78,7 @@ def form_of(pure: Pure) -> SymmetricForm:
 
 def unitary_form(pure: Pure, tol: float) -> SymmetricForm | None:
     """A symmetric form with unitary maps within `tol`, if one is found."""
-    form = find_form(pure.tensor, tol, unitary_only=True)
+    form = None if isinstance(pure, Unequal) else find_form(pure.tensor, tol, unitary_only=True)
     return _public(form, pure) if form else None
 
 

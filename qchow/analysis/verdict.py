@@ -80,14 +80,22 @@ class Verdict:
         return f"genuine {self.parties}-party entanglement{in_class}"
 
     @property
-    def label(self) -> str:
-        """The words that a verdict begins with."""
-        level = f" at {100 * self.confidence:.10g} % confidence" if self.confidence else ""
-        if not self.conclusive:
-            return f"Inconclusive{level}" if self.is_close else f"Not certified{level}"
+    def assurance(self) -> str:
+        """The words that a finding begins with, if it allows for the errors of the input."""
         if self.has_unknown_errors:
             return "If the matrix is exact"
-        return f"Certified{level}" if level else "Proved"
+        return f"Certified{self._level}" if self.confidence else "Proved"
+
+    @property
+    def label(self) -> str:
+        """The words that this verdict begins with."""
+        if self.conclusive:
+            return self.assurance
+        return ("Inconclusive" if self.is_close else "Not certified") + self._level
+
+    @property
+    def _level(self) -> str:
+        return f" at {100 * self.confidence:.10g} % confidence" if self.confidence else ""
 
     def sentence(self) -> str:
         """The verdict, for a reader who has the fidelity and its threshold beside it."""

@@ -11,6 +11,7 @@ eigenvector is a target too.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -114,7 +115,7 @@ def _qubit_cut(amplitudes: Array, size: int) -> Array:
 
 def _dense_threshold(target: Array) -> float:
     """Branch and bound: moving a party across a cut changes its value by at most a factor n."""
-    levels, parties = len(target), target.ndim
+    levels, parties = max(target.shape), target.ndim
     cuts = np.random.default_rng(0).permutation(np.arange(1, 2 ** (parties - 1)))  # Bit masks.
     sizes = np.minimum(np.bitwise_count(cuts), parties - np.bitwise_count(cuts))
     # Single parties are likely to have the largest value, and even cuts to rule out most others.
@@ -122,13 +123,19 @@ def _dense_threshold(target: Array) -> float:
     bounds, largest, work = np.ones(len(cuts)), 0.0 if parties > 1 else 1.0, 0
     while len(cuts) and work < _MOST_CUT_WORK:
         inside = [party for party in range(parties) if cuts[0] >> party & 1]
-        matrix = np.moveaxis(target, inside, range(len(inside))).reshape(levels ** len(inside), -1)
+        matrix = cut_matrix(target, inside)
         value = _schmidt_bound(matrix, largest)
         largest, work = max(largest, value), work + matrix.size * min(matrix.shape)
         moved = np.bitwise_count(cuts ^ cuts[0])
         bounds = np.minimum(bounds, value * float(levels) ** np.minimum(moved, parties - moved))
         cuts, bounds = cuts[bounds > largest], bounds[bounds > largest]
     return min(1.0, float(bounds.max(initial=largest)))
+
+
+def cut_matrix(tensor: Array, inside: Sequence[int]) -> Array:
+    """The matrix with these parties on its rows, and all others on its columns."""
+    rows = math.prod(tensor.shape[party] for party in inside)
+    return np.moveaxis(tensor, inside, range(len(inside))).reshape(rows, -1)
 
 
 def _schmidt_bound(matrix: Array, floor: float) -> float:
@@ -150,7 +157,7 @@ class Witness:
         name: The target, in words.
         named: The named state before it is turned.
         target: The turned state as a flat vector, unless it was sought on the Dicke basis.
-        allowance: By how much the true fidelity may be lower.
+        allowance: By how much known errors may have raised the fidelity.
         error: The standard error of the fidelity, if it has one.
     """
 
@@ -167,10 +174,6 @@ class Witness:
     def margin(self) -> float:
         return self.fidelity - self.thresholds.genuine
 
-    @property
-    def certificate(self) -> str | None:
-        return self.thresholds.certificate(self.fidelity - self.allowance)
-
 
 def has_named_targets(parties: int, levels: int, most_qubits: float) -> bool:
     """Whether a state is small enough for `named_witnesses`."""
@@ -179,9 +182,12 @@ def has_named_targets(parties: int, levels: int, most_qubits: float) -> bool:
     return 2 < levels <= _MOST_NAMED_LEVELS and levels**parties <= _MOST_NAMED_AMPLITUDES
 
 
-def named_witnesses(root: Array, parties: int, levels: int) -> list[Witness]:
-    """Each named state, under a unitary on each party, for ρ = root · rootᴴ of n^N rows."""
-    witnesses = []
+def named_witnesses(root: Array, dims: tuple[int, ...]) -> list[Witness]:
+    """Each named state, under a unitary on each party, for ρ = root · rootᴴ on all basis states."""
+    parties, levels, witnesses = len(dims), max(dims), []
+    if min(dims) < levels:  # The smaller parties get empty levels.
+        padding = [(0, levels - size) for size in dims]
+        root = np.pad(root.reshape(*dims, -1), [*padding, (0, 0)]).reshape(levels**parties, -1)
     for witness in _named_targets(parties, levels):
         assert witness.named is not None
         tensor = witness.named.to_numpy().reshape((levels,) * parties)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from qchow.analysis.report import UNKNOWN_ERROR, Analysis, SymmetricForm
+from qchow.analysis.report import Analysis, SymmetricForm, verdict_of
+from qchow.analysis.separability import in_words
 from qchow.display import notation
 from qchow.display.text import (
     decomposition_latex,
@@ -22,7 +23,12 @@ from qchow.tensor.basis import Array
 from qchow.tensor.bloch import spherical_angles
 from qchow.tensor.tolerances import ROUNDOFF
 
-MOST_POINTS = 12
+_MOST_POINTS = 6  # More Majorana points are left to the attribute, and to the factors.
+_MOST_NOTES = 2
+_MOST_SHOWN = 8  # Of more terms, or more factors in all, none is printed.
+_LEAST_NEAREST = 1 / 4  # A named state of less fidelity is not worth naming.
+_LEAST_CONCURRENCE = 0.1  # Of a mixed state. Less is no more than noise gives.
+_NEARLY_SYMMETRIC = 0.9  # Of a mixed state, a greater weight says no more than the purity.
 _MOST_ENTROPIES = 6  # Of more, only the range is given.
 _MOST_ENTRIES = 64  # Of a symmetric form's operators. With more, they are not printed.
 _CLASSES = {"product": "separable", "w": "W class", "ghz": "GHZ class", "dicke": "Dicke class"}
@@ -31,25 +37,24 @@ _CLASSES = {"product": "separable", "w": "W class", "ghz": "GHZ class", "dicke":
 def analysis_text(report: Analysis) -> str:
     """The verdict, then the figures, the terms and the caveats."""
     rows = _rows(report)
-    width = max(len(name) for name, _ in rows)
+    width = max((len(name) for name, _ in rows), default=0)
+    first, *rest = _verdict(report)
     parts = [
-        "\n".join(map(wrapped, _verdict(report))),
+        "\n".join([first, *map(wrapped, rest)]),
         "\n".join(f"{name:{width}}  {value}" for name, value in rows),
+        _terms(report, decomposition_text),
+        "\n".join(map(wrapped, _caveats(report))),
     ]
-    if report.decomposition is not None:
-        parts.append(_heading(report) + decomposition_text(_terms_alone(report.decomposition)))
-    parts.append("\n".join(map(wrapped, _caveats(report))))
-    return printable("\n\n".join(parts).rstrip())
+    return printable("\n\n".join(filter(None, parts)))
 
 
 def analysis_markdown(report: Analysis) -> str:
     """The same for Jupyter."""
     first, *rest = map(markdown_text, _verdict(report))
-    table = "\n".join(f"| {name} | {value} |" for name, value in _rows(report))
-    parts = [f"**{first}**", *rest, f"| quantity | value |\n|:--|:--|\n{table}"]
-    if report.decomposition is not None:
-        parts.append(_heading(report) + decomposition_latex(_terms_alone(report.decomposition)))
-    return "\n\n".join([*parts, *map(markdown_text, _caveats(report))])
+    table = "".join(f"\n| {name} | {value} |" for name, value in _rows(report))
+    parts = [f"**{first}**", *rest, table and f"| quantity | value |\n|:--|:--|{table}"]
+    parts += [_terms(report, decomposition_latex), *map(markdown_text, _caveats(report))]
+    return "\n\n".join(filter(None, parts))
 
 
 def form_text(form: SymmetricForm) -> str:
@@ -64,16 +69,25 @@ def form_text(form: SymmetricForm) -> str:
     return printable("\n".join(lines))
 
 
-def _is_mixed(report: Analysis) -> bool:
-    return report.purity is not None and report.purity < 1
-
-
-def _heading(report: Analysis) -> str:
-    """What the terms are terms of, if that is not the state itself."""
-    if _is_mixed(report):
-        form = ", in its symmetric form" if report.symmetric_form else ""
-        return f"The leading eigenvector of the mixed state{form}:\n"
-    return "The symmetric form of the state:\n" if report.symmetric_form else ""
+def _terms(report: Analysis, shown: Callable[[Decomposition, int], str]) -> str:
+    """The terms without their notes, under what they are terms of if that is not the state."""
+    if report.decomposition is None or report.doubt:
+        return ""
+    form, heading = report.symmetric_form, ""
+    maps = (
+        f" after {'a unitary' if form.unitary else 'an invertible map'} on each party"
+        if form
+        else ""
+    )
+    if report.is_mixed:
+        weight = f" (weight {report.leading_weight:.3f})" if report.leading_weight else ""
+        heading = f"A fit to the leading eigenvector{weight}{maps}:\n"
+    elif form:
+        heading = f"The terms of the state{maps}:\n"
+    if len(report.decomposition) > _MOST_SHOWN:
+        return f"{heading}{notation.headline(report.decomposition)}. See .decomposition, or --json."
+    norm = 1.0 if report.is_mixed else report.decomposition.norm
+    return heading + shown(replace(report.decomposition, notes=(), norm=norm), _MOST_SHOWN)
 
 
 def _maps(form: SymmetricForm) -> str:
@@ -86,110 +100,135 @@ def _maps(form: SymmetricForm) -> str:
     return f"unitary maps, {residual}"
 
 
-def _terms_alone(result: Decomposition) -> Decomposition:
-    """Without their notes, which come last."""
-    return replace(result, notes=())
-
-
 def _caveats(report: Analysis) -> list[str]:
-    notes = (*(report.decomposition.notes if report.decomposition else ()), *report.notes)
-    caveats = [f"Note: {note}" for note in dict.fromkeys(notes) if note != report.advice]
-    if report.slocc_class is not None:
-        return ["The class is a fit: the simplest that was found within the tolerance.", *caveats]
-    return caveats
+    """The first notes that are about these data."""
+    notes = (*report.notes, *(report.decomposition.notes if report.decomposition else ()))
+    unsaid = [
+        note for note in dict.fromkeys(notes) if note not in (*report.routine_notes, report.advice)
+    ]
+    lines = [f"Note: {note}" for note in unsaid[:_MOST_NOTES]]
+    if len(unsaid) > _MOST_NOTES:
+        lines[-1] += f" ({len(unsaid) - _MOST_NOTES} more in .notes, or with --json.)"
+    return lines
 
 
 def _verdict(report: Analysis) -> list[str]:
-    """What is certified and by what margin, the nearest named state, why, and what to do next."""
-    lines = [_headline(report)]
-    if report.nearest_state is not None:
-        lines.append(
-            f"Nearest named state: the {report.nearest_state}, with fidelity "
-            f"{report.nearest_fidelity:.4f} after local unitaries."
-        )
-    if report.witness is not None:
+    """What was found, the nearest named state, the evidence, and what that rests on."""
+    if report.doubt:
+        return [report.doubt, "Nothing is certified, and the figures are not shown."]
+    headlines, closing = _headlines(report), report.advice or report.assumption
+    lines = list(headlines)
+    if _nearest_fidelity(report) >= _LEAST_NEAREST and not report.unentangled:
+        fidelity = f"fidelity {_nearest_fidelity(report):.{_digits(report)}f} after local unitaries"
+        lines.append(f"Nearest named state: the {report.nearest_state}, with {fidelity}.")
+    if report.witness is not None and len(headlines) == 1 and not report.unentangled:
         lines.append(_evidence(report))
-    return [*lines, report.advice] if report.advice else lines
+    return [*lines, closing] if closing else lines
 
 
-def _headline(report: Analysis) -> str:
-    parties = len(report.entropies)
-    claim = "entanglement" if parties == 2 else f"genuine {parties}-party entanglement"
-    if report.margin is None or report.required_margin is None:
+def _headlines(report: Analysis) -> list[str]:
+    """The strongest finding. If that is not the verdict on genuine entanglement, that follows."""
+    parties, depth = len(report.entropies), report.entanglement_depth or 1
+    if report.margin is None:
         if report.certified:  # A pickled report may have no margin.
-            return f"Certified by the GHZ or W fidelity, for the input as given: {claim}."
-        return "Nothing is certified: no witness applies to the input as it was given."
-    # Three decimals, or as many as the first digit of the smaller number takes.
-    least = max(report.margin_error or abs(report.margin), ROUNDOFF)
-    digits = max(3, -math.floor(math.log10(least))) if least > ROUNDOFF else 3
-    margin, level = f"{report.margin:z.{digits}f}", ""
-    if report.margin_error is not None and report.confidence is not None:
+            return ["Certified by the GHZ or W fidelity, for the input as given: entanglement."]
+        return ["Nothing is certified: no witness applies to the input as it was given."]
+    verdict, digits = verdict_of(report), _digits(report)
+    margin, required = f"margin {verdict.margin:z.{digits}f}", f"{verdict.required:.{digits}f}"
+    if report.margin_error is not None:
         margin += f" ± {report.margin_error:.{digits}f}"
-        level = f" at {100 * report.confidence:.10g} % confidence"
-    if report.is_conclusive:
-        verb = f"Certified{level}" if level else "Proved"
-        in_class = " of the GHZ class" if _is_in_ghz_class(report) else ""
-        return f"{verb}: {claim}{in_class}, margin {margin}."
-    if level or _has_unknown_errors(report):
-        required = f"{report.required_margin:.{digits}f}"
-        verdict = "Not certified" if report.margin < -report.required_margin else "Inconclusive"
-        return f"{verdict}{level}: margin {margin}; {claim} needs {required}."
-    return f"Nothing is certified: no witness of {claim} passes its threshold."
+    if verdict.conclusive:
+        return [f"{verdict.label}: {verdict.claim}, {margin}."]
+    outcome = "inconclusive" if verdict.is_close else "not certified"
+    second = f"{verdict.claim.capitalize()} is {outcome}: {margin}, and it needs {required}."
+    if report.unentangled:
+        return [_separability(report), second] if report.certified else [_separability(report)]
+    if depth > 1:
+        finding = f"an entanglement depth of at least {depth}, of {parties} qubits"
+        return [f"{verdict.assurance}: {finding}.", second]
+    if float(required) == 0:
+        return [f"Not certified: no witness of {verdict.claim} passes its threshold."]
+    return [f"{verdict.label}: {margin}; {verdict.claim} needs {required}."]
+
+
+def _separability(report: Analysis) -> str:
+    """In a W state of many parties, each is nearly unentangled, but the whole is no product."""
+    parties = len(report.entropies)
+    is_product = len(report.unentangled) == parties and (report.geometric_measure or 0) < 1 / 2
+    kind = "Separable" if is_product else "Biseparable"
+    within = " within the noise" if report.is_mixed or report.assumption else ""
+    return f"{kind}{within}: {in_words(report.unentangled, parties)}."
+
+
+def _digits(report: Analysis) -> int:
+    """Three decimals, or as many as the first digit of the margin or of its error takes."""
+    least = report.margin_error or abs(report.margin or 0)
+    return max(3, -math.floor(math.log10(least))) if least > ROUNDOFF else 3
+
+
+def _witness_fidelity(report: Analysis) -> float:
+    return (report.threshold or 0) + (report.margin or 0)
+
+
+def _nearest_fidelity(report: Analysis) -> float:
+    """A witness's fidelity is free of the bias of a fit, so it stands for the fitted one."""
+    is_witness = report.witness and report.nearest_state == report.witness
+    return _witness_fidelity(report) if is_witness else report.nearest_fidelity or 0
 
 
 def _evidence(report: Analysis) -> str:
+    digits, verdict = _digits(report), verdict_of(report)
     states = "separable" if len(report.entropies) == 2 else "biseparable"
-    sentences = [
-        f"The best witness is the fidelity with the {report.witness}, which is at most "
-        f"{report.threshold:.4g} for a {states} state."
-    ]
-    if _is_in_ghz_class(report):
-        sentences.append("The GHZ fidelity is also above 3/4, which no W-class state passes.")
-    elif report.certified == "ghz":
-        sentences.append("The GHZ class is inconclusive, since the GHZ fidelity is near 3/4.")
-    if not report.is_conclusive:
-        sentences.append("The state may be entangled all the same.")
-    elif _has_unknown_errors(report):
-        sentences.append("This holds for the input as given: compare with your error bars.")
-    elif report.confidence is None and (report.margin or 0) < UNKNOWN_ERROR:
-        sentences.append("This takes the amplitudes to be exact: noise could give such a margin.")
-    return " ".join(sentences)
-
-
-def _has_unknown_errors(report: Analysis) -> bool:
-    return report.confidence is None and (report.required_margin or 0) >= UNKNOWN_ERROR
-
-
-def _is_in_ghz_class(report: Analysis) -> bool:
-    """Whether that is certified, and by the margin that unknown errors ask for."""
-    if report.certified != "ghz" or report.ghz_fidelity is None:
-        return False
-    return not _has_unknown_errors(report) or report.ghz_fidelity > 3 / 4 + UNKNOWN_ERROR
+    fidelity = f"the fidelity with the {report.witness}, {_witness_fidelity(report):.{digits}f},"
+    if report.witness == report.nearest_state and _witness_fidelity(report) >= _LEAST_NEAREST:
+        fidelity = "that fidelity"
+    most = f"{report.threshold:.{digits}f}, the most that a {states} state can have"
+    text = f"The margin is {fidelity} less {most}."
+    if verdict.conclusive == "ghz":
+        return f"{text} A GHZ fidelity above 3/4 rules out the W class too."
+    return text if verdict.conclusive else f"{text} The state may be entangled all the same."
 
 
 def _rows(report: Analysis) -> list[tuple[str, str]]:
-    searched = "(from a local search)"
-    best = "(the best found over local unitaries)"
-    symmetric = report.symmetric_weight is None or round(report.symmetric_weight, 6) == 1
-    numbers = [
-        ("purity", report.purity if _is_mixed(report) else None, ""),
-        ("symmetric weight", None if symmetric else report.symmetric_weight, ""),
-        ("geometric measure", report.geometric_measure, searched),
-        ("three-tangle", report.three_tangle, ""),
-        ("GHZ fidelity", report.ghz_fidelity, best),
-        ("W fidelity", report.w_fidelity, best),
-        ("squeezing", report.squeezing, "(Wineland's; 1 for a coherent state)"),
-        ("Fisher information", report.fisher_information, "(of the best collective rotation)"),
-    ]
-    rows = [_entropy_row(report)]
-    rows += [(name, f"{x:.6f} {how}".rstrip()) for name, x, how in numbers if x is not None]
-    if report.entanglement_depth is not None:
-        depth = f"at least {report.entanglement_depth} (by the Fisher information alone)"
-        rows.append(("entanglement depth", depth))
-    if report.symmetric_form is not None:
+    """The figures that say something about this state."""
+    if report.doubt:
+        return []
+    parties, digits = len(report.entropies), 3 if report.is_mixed else 6
+    rows = [] if report.is_mixed else [_entropy_row(report)]
+
+    def add(name: str, value: float | None, remark: str = "") -> None:
+        if value is not None:
+            rows.append((name, f"{value:.{digits}f} {remark}".rstrip()))
+
+    if report.is_mixed:
+        add("purity", report.purity)
+    weight = round(report.symmetric_weight or 1, digits)
+    is_fitted = report.decomposition is not None and report.symmetric_form is None
+    if is_fitted and weight < (_NEARLY_SYMMETRIC if report.is_mixed else 1):
+        add("symmetric weight", weight)
+    add("geometric measure", report.geometric_measure, "(from a local search)")
+    if not report.unentangled:
+        add("three-tangle", report.three_tangle)
+    if report.margin is None and report.nearest_state is None:  # As in an old pickle.
+        add("GHZ fidelity", report.ghz_fidelity, "(after local unitaries)")
+        add("W fidelity", report.w_fidelity, "(after local unitaries)")
+    least = _LEAST_CONCURRENCE if report.is_mixed else 0
+    if report.concurrences and max(report.concurrences) >= least and len(report.unentangled) < 3:
+        values = ", ".join(f"{value:.{digits}f}" for value in report.concurrences)
+        rows.append(("concurrences", f"{values} (of parties 0-1, 0-2, 1-2)"))
+    depth = report.entanglement_depth or 1
+    if round(report.squeezing or 1, 3) < 1 and not report.unentangled:
+        add("squeezing", report.squeezing, "(Wineland's; 1 for a coherent state)")
+    if depth > 1 and round(report.fisher_information or 0, 3) > parties:
+        add("Fisher information", report.fisher_information, f"(at most {parties} if separable)")
+    if depth > 1 or (report.is_conclusive and report.entanglement_depth):
+        rows.append(
+            ("entanglement depth", f"{parties}" if report.is_conclusive else f"at least {depth}")
+        )
+    if report.symmetric_form is not None and not report.symmetric_form.unitary:
         rows.append(("symmetric form", _maps(report.symmetric_form)))
     if report.slocc_class is not None:
-        rows.append(("SLOCC class", report.slocc_class))
+        rows.append(("SLOCC class", f"{report.slocc_class} (the simplest that fits within tol)"))
     if report.j_invariant is not None:
         rows.append(("j-invariant", notation.number(np.round(report.j_invariant, 6))))
     return rows + _qubit_rows(report)
@@ -205,22 +244,16 @@ def _entropy_row(report: Analysis) -> tuple[str, str]:
 
 
 def _qubit_rows(report: Analysis) -> list[tuple[str, str]]:
-    """The multiplicities of the Majorana points, and where they lie."""
+    """The multiplicities of a few Majorana points, and where they lie."""
     family = report.slocc_family
-    if not family or report.decomposition is None:
+    if not family or report.decomposition is None or len(family) > _MOST_POINTS:
         return []
-    shown = str(family)
-    if len(family) > MOST_POINTS:
-        runs = itertools.groupby(family)
-        shown = ", ".join(f"{len(list(run))} of multiplicity {m}" for m, run in runs)
     name = _CLASSES.get(report.decomposition.terms[0].kind)
-    rows = [("SLOCC family", f"{shown}, {name}" if name and not report.slocc_class else shown)]
-    if report.majorana_points is not None:
-        points = map(_point, report.majorana_points[np.cumsum(family) - 1], family)
-        lines = list(itertools.islice(points, MOST_POINTS))
-        if len(family) > MOST_POINTS:
-            lines.append(f"and {len(family) - MOST_POINTS} more")
-        rows += [("Majorana points", lines[0]), *(("", line) for line in lines[1:])]
+    shown = f"{family}, {name}" if name else str(family)
+    rows = [] if report.slocc_class else [("SLOCC family", shown)]
+    if report.majorana_points is not None and report.symmetric_form is None:
+        first, *others = map(_point, report.majorana_points[np.cumsum(family) - 1], family)
+        rows += [("Majorana points", first), *(("", line) for line in others)]
     return rows
 
 

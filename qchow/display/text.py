@@ -46,7 +46,9 @@ def factor_lines(term: Term) -> list[str]:
     return lines + [f"... ({len(factors) - len(shown)} more)"] * (len(shown) < len(factors))
 
 
-def outline(result: Decomposition) -> tuple[list[tuple[Term, list[str]]], list[str]]:
+def outline(
+    result: Decomposition, most_lines: int = MOST_FACTOR_LINES
+) -> tuple[list[tuple[Term, list[str]]], list[str]]:
     """The terms to show, each with its factor lines, and the sentences that follow them."""
     terms, rest = result.terms[:MOST_TERMS], result.terms[MOST_TERMS:]
     factors, remarks = [factor_lines(term) for term in terms], []
@@ -57,7 +59,7 @@ def outline(result: Decomposition) -> tuple[list[tuple[Term, list[str]]], list[s
             f"... and {notation.counted(len(rest), 'more term')} ({kinds}) with "
             f"|amplitude| at most {largest}."
         )
-    if sum(map(len, factors)) > MOST_FACTOR_LINES:
+    if sum(map(len, factors)) > most_lines:
         factors = [[] for _ in terms]
         remarks.append("Each term has its own factors: see result.terms, or --json.")
     remarks += [f"Note: {escaped(note)}" for note in result.notes]
@@ -71,9 +73,9 @@ def term_text(term: Term) -> str:
     return "\n  ".join([title, *factor_lines(term)])
 
 
-def decomposition_text(result: Decomposition) -> str:
+def decomposition_text(result: Decomposition, most_lines: int = MOST_FACTOR_LINES) -> str:
     """A headline, a row for each term with its factors below it, and the notes."""
-    terms, remarks = outline(result)
+    terms, remarks = outline(result, most_lines)
     rows = [("#", "kind", "amplitude", "state")]
     for index, (term, _) in enumerate(terms, 1):
         kind, amplitude = KIND_NAMES[term.kind], notation.number(term.amplitude)
@@ -119,9 +121,9 @@ _SPECIAL = {symbol: f"\\{symbol}" for symbol in "_%&#${}"} | {
 }
 
 
-def decomposition_latex(result: Decomposition) -> str:
+def decomposition_latex(result: Decomposition, most_lines: int = MOST_FACTOR_LINES) -> str:
     """The same content as the printed table, as one displayed formula."""
-    terms, remarks = outline(result)
+    terms, remarks = outline(result, most_lines)
     rows: list[str] = []
     for term, factors in terms:
         state = f"[{notation.formula(term)}]" if term.branches else notation.formula(term)

@@ -59,7 +59,7 @@ def test_a_pure_state_is_certified_unless_a_cut_splits_it(shape):
     assert "exact" in str(qchow.analyze(nearby))
     for report in (qchow.analyze(split), qchow.analyze(nearby, tol=1e-3)):
         assert report.certified is None
-        assert str(report).startswith("Nothing is certified")
+        assert str(report).startswith("Biseparable" if len(shape) > 2 else "Separable")
 
 
 def test_rounding_does_not_entangle_a_product_state(tmp_path):
@@ -78,7 +78,9 @@ def test_other_witnesses_of_a_matrix_need_their_margin(state, threshold):
         share = (threshold + margin - 1 / state.size) / (1 - 1 / state.size)
         report = qchow.analyze(whitened(state, share))
         assert (report.margin, report.certified) == (pytest.approx(margin, abs=1e-5), certified)
-        assert str(report).startswith("Proved" if certified else "Inconclusive")
+        assert (
+            report.is_conclusive == ("inconclusive" not in str(report).lower()) == bool(certified)
+        )
 
 
 def test_a_fidelity_far_below_its_threshold_is_not_called_inconclusive():
@@ -109,7 +111,7 @@ def test_tomography_of_a_product_state_is_inconclusive(capsys):
     assert (report.is_conclusive, report.entanglement_depth) == (False, 1)
     assert report.nearest_state == "product state"
     for text in (str(report), report._repr_markdown_()):
-        assert "Inconclusive" in text
+        assert "inconclusive" in text.lower()
         assert "Proved" not in text
         assert "shots=K" in text
     command = ["analyze", str(INPUTS / "product-tomography.csv"), "--form", "density"]
