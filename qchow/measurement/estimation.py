@@ -35,7 +35,7 @@ _NEGLIGIBLE_BIAS = 1e-5  # Less than this widens the interval without a note.
 _MOST_LOCAL_QUBITS = 12  # For settings that are not collective, which take 4^N numbers.
 _FEW_SHOTS = 30  # In one setting. With fewer, its variance is poorly known.
 # Weights that spread more than this, and give a larger error than this, say less than a bound.
-_WILD_WEIGHTS, _USELESS_ERROR = 3, 0.15
+_WILD_WEIGHTS, _USELESS_ERROR = 2, 0.05
 
 
 @dataclass(frozen=True)
