@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qchow.analysis.certification import looks_like_counts
 from qchow.analysis.mixed import Mixed
 from qchow.analysis.pure import Pure, read_pure
 from qchow.decoding import located
 from qchow.errors import InvalidStateError
 from qchow.messages import Advice, Message
+from qchow.reading.appearance import looks_like_counts
 from qchow.reading.inputs import parse_input
 from qchow.reading.kets import Kets
 from qchow.results.collective import CollectiveState

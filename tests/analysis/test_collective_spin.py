@@ -9,7 +9,7 @@ from qiskit.quantum_info import random_density_matrix
 from qutip import piqs
 
 import qchow
-from qchow.analysis.collective_spin import fisher_observable
+from qchow.analysis.collective_spin import depth_proved_by, fisher_observable
 from qchow.analysis.mixed import physical_root
 
 
@@ -44,7 +44,8 @@ def test_known_values_as_amplitudes_and_as_a_matrix(state, fisher, squeezing, de
     for given in (state, qchow.CollectiveState(matrix, state.parties)):
         report = qchow.analyze(given)
         assert (report.fisher_information, report.squeezing) == pytest.approx((fisher, squeezing))
-        assert report.entanglement_depth == depth
+        assert depth_proved_by(report.fisher_information - 1e-6, state.parties) == depth
+        assert report.entanglement_depth == (1 if depth == 1 else state.parties)
         assert report.certified == (None if depth == 1 else "genuine")
 
 
@@ -92,7 +93,7 @@ def test_a_state_with_no_symmetric_part():
 
 def test_a_slightly_squeezed_matrix_claims_no_depth():
     state = twisted(6, 0.01)
-    assert qchow.analyze(state).entanglement_depth == 2
+    assert qchow.analyze(state).entanglement_depth == 6
     report = qchow.analyze(state.to_spin().proj(), parties=6)
     assert report.entanglement_depth == 1
     assert any("depth of 2" in note for note in report.notes)
