@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import runpy
 import shutil
 import sys
 import tempfile
@@ -12,6 +13,29 @@ from pathlib import Path
 # Parallel test workers get one BLAS thread each, or they would fight over the cores.
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+collect_ignore = ["luck"]
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--luck",
+        type=int,
+        metavar="N",
+        help="give qchow's searches the N-th other set of random numbers, as another machine would",
+    )
+
+
+def pytest_configure(config):
+    """Change the luck here, and in every Python that starts from here: workers, kernels, shells."""
+    if config.getoption("luck") is not None and "QCHOW_LUCK" not in os.environ:
+        folder = Path(__file__).parent / "luck"
+        paths = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
+        os.environ.update(
+            QCHOW_LUCK=str(config.getoption("luck")), PYTHONPATH=os.pathsep.join(paths)
+        )
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Workers now load numpy at once.
+        runpy.run_path(str(folder / "sitecustomize.py"))
 
 
 def register_entry_points():

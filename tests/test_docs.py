@@ -25,7 +25,8 @@ def blocks(page, *languages):
 def run_console(text):
     for command, expected in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
         shell = f'qchow() {{ "{sys.executable}" -m qchow "$@"; }}; {command}'
-        environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1"}
+        paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+        environment = os.environ | {"PYTHONPATH": paths, "PYTHONUTF8": "1"}
         run = subprocess.run(["bash", "-c", shell], capture_output=True, text=True, env=environment)
         output = run.stdout + run.stderr
         assert doctest.OutputChecker().check_output(expected, output, FLAGS), f"{command}\n{output}"
