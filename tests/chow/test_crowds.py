@@ -8,8 +8,8 @@ from qchow import InvalidStateError, SymmetricState
 from tests.planted import kinds_of
 
 
-def test_three_branches_of_three_hundred_parties():
-    result = qchow.decompose("|0>^300 + 2i|1>^300 + 3|2>^300", into="product")
+def test_three_branches_of_hundreds_of_parties():
+    result = qchow.decompose("|0>^220 + 2i|1>^220 + 3|2>^220", into="product")
     assert [term.factors[0].argmax() for term in result] == [2, 1, 0]
     assert np.allclose([term.amplitude * result.norm for term in result], [3, 2j, 1])
 

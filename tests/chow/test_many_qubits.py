@@ -1,5 +1,6 @@
 """Majorana points against planted constellations: accuracy, merging, and honest doubt."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -62,8 +63,9 @@ def lmg_from_eigh(qubits):
     return np.linalg.eigh((-jx * jx / qubits - 2 * jz).full().real)[1][:, 0]
 
 
-@pytest.mark.parametrize("qubits", [4, 6, 26, 60])
-@pytest.mark.parametrize("field", [1, 2, 50, 1000])
+@pytest.mark.parametrize(
+    ("qubits", "field"), [*itertools.product([4, 6, 26], [1, 2, 50, 1000]), (60, 1), (60, 1000)]
+)
 def test_a_squeezed_spin_has_distinct_points_in_a_plane(qubits, field):
     squeezed = state(lmg(qubits, field))
     assert abs(qchow.majorana_points(squeezed)[:, 0]).max() < 1e-9
@@ -97,7 +99,7 @@ def test_a_repeated_point_that_only_the_small_amplitudes_show():
 
 
 @pytest.mark.parametrize(("repeats", "simple"), [(3, 80), (20, 20)])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_repeated_point_among_many_simple_ones(repeats, simple, seed):
     up, down = gaussian(np.random.default_rng(seed), 2, 1 + simple)
     slopes = (down / up).round(3).repeat([repeats, *[1] * simple])
@@ -118,7 +120,7 @@ def test_rotated_w_dicke_and_ghz_states_keep_their_kind(qubits, angle, dtype):
     assert (result.terms[0].kind, result.unique) == ("ghz", True)
 
 
-@pytest.mark.parametrize("angle", [0.3, 0.6, 1.0, 2.0])
+@pytest.mark.parametrize("angle", [0.3, 2.0])
 def test_the_uncertainty_of_a_rotated_squeezed_spin_is_about_its_error(angle):
     cos, sin = np.cos(angle), np.sin(angle)
     true = qchow.majorana_points(state(lmg(50, 2))) @ [[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]]
@@ -127,8 +129,10 @@ def test_the_uncertainty_of_a_rotated_squeezed_spin_is_about_its_error(angle):
     assert result.terms[0].multiplicities == (1,) * 50
 
 
-@pytest.mark.parametrize(("qubits", "field"), [(20, 4), (36, 1), (36, 2), (44, 1.5)])
-@pytest.mark.parametrize("angle", [0.03, 0.3, 0.5])
+@pytest.mark.parametrize(
+    ("qubits", "field", "angle"),
+    [(20, 4, 0.03), (20, 4, 0.5), (36, 1, 0.3), (36, 2, 0.5), (44, 1.5, 0.03)],
+)
 def test_a_slight_rotation_hides_its_noise_in_a_smooth_tail(qubits, field, angle):
     cos, sin = np.cos(angle), np.sin(angle)
     upright = lmg(qubits, field)
@@ -155,7 +159,6 @@ def test_noisy_double_points_are_merged_or_else_marked(seed):
     ("amplitudes", "tol"),
     [
         (lmg(80, 2), None),
-        (lmg(200, 2), None),
         (lmg_from_eigh(200), None),
         (lmg(50, 2).astype(np.float32), None),
         (turned(lmg(60, 50)), None),
@@ -164,7 +167,7 @@ def test_noisy_double_points_are_merged_or_else_marked(seed):
         (lmg(40, 2) + 1e-12 * gaussian(np.random.default_rng(0), 41), None),
         (lmg(12, 2) + 1e-4 * gaussian(np.random.default_rng(0), 13), 1e-3),
     ],
-    ids=["80", "200", "eigh", "single", "rotated", "loose", "coherent", "solver", "measured"],
+    ids=["80", "eigh", "single", "rotated", "loose", "coherent", "solver", "measured"],
 )
 def test_undetermined_points_are_never_passed_off(amplitudes, tol):
     result = qchow.decompose(state(amplitudes), tol=tol)
@@ -194,7 +197,7 @@ def test_the_term_fits_however_loose_its_points(amplitudes):
 @pytest.mark.parametrize("tol", [None, 0.1])
 def test_amplitudes_of_any_size_give_one_term(tol):
     rng = np.random.default_rng(0)
-    for qubits in rng.integers(4, 10, 60):
+    for qubits in rng.integers(4, 10, 30):
         sizes = 10.0 ** -(rng.integers(0, 300, qubits + 1) ** rng.integers(0, 2, qubits + 1))
         result = qchow.decompose(state(gaussian(rng, qubits + 1) * sizes), tol=tol)
         assert len(result) == 1

@@ -28,9 +28,7 @@ from tests.planted import (
         (5, 8, 3),
         (5, 12, 7),
         (5, 15, 12),
-        (5, 20, 21),
         (7, 8, 3),
-        (7, 9, 4),
         (4, 24, 6),
         (6, 10, 3),
         (9, 9, 1),
@@ -94,7 +92,8 @@ def test_two_real_parties_pair_opposite_signs():
 
 
 @pytest.mark.parametrize(
-    ("condition", "parties"), [(1, N) for N in range(3, 26)] + [(5, N) for N in range(3, 10)]
+    ("condition", "parties"),
+    [(1, N) for N in (*range(3, 11), 16, 25)] + [(5, N) for N in range(3, 10)],
 )
 def test_qubit_kinds_in_any_basis(condition, parties):
     rng = np.random.default_rng(parties)

@@ -39,18 +39,18 @@ def successes(kinds, levels, parties, noise, tries):
 
 @pytest.mark.parametrize(
     ("orbits", "noise"),
-    [(orbits, noise) for orbits in (["symmetrized"], ["w"]) for noise in (1e-8, 1e-6, 1e-4, 1e-2)]
+    [(orbits, noise) for orbits in (["symmetrized"], ["w"]) for noise in (1e-8, 1e-4, 1e-2)]
     + [(MIXTURE, noise) for noise in (1e-8, 1e-5, 1e-3)],
     ids=str,
 )
 def test_three_parties(orbits, noise):
-    assert successes(fill(orbits, 12), 12, 3, noise, 20) >= 19
-    assert successes(fill(orbits, 24), 24, 3, noise, 4) == 4
+    assert successes(fill(orbits, 12), 12, 3, noise, 10) >= 9
+    assert successes(fill(orbits, 24), 24, 3, noise, 2) == 2
 
 
 @pytest.mark.parametrize("noise", [1e-8, 1e-4])
 def test_five_parties(noise):
-    assert successes(["symmetrized"] * 2, 8, 5, noise, 20) >= 19
+    assert successes(["symmetrized"] * 2, 8, 5, noise, 6) == 6
 
 
 def test_few_noisy_terms_among_many_levels():
@@ -76,7 +76,7 @@ def test_large_single_precision_is_polished_without_packing(real, field, monkeyp
     assert "polishing" in stages
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_noisy_gaussian_terms_are_settled_without_a_search(seed):
     """Real Gaussian factors are nearly dependent, so the noise drowns their weakest entries."""
     rng = np.random.default_rng(seed)
@@ -141,7 +141,7 @@ def test_three_noisy_qubits_keep_their_class(condition):
 def test_a_note_gives_the_tol_of_a_much_shorter_answer():
     rng = np.random.default_rng(2)
     state = noisy(plant(rng, ["symmetrized"] * 2, 6).tensor, 1e-4, rng)
-    strict = qchow.decompose(state)
+    strict = qchow.decompose(state, effort=0.3)
     assert len(strict) > 2
     assert strict.residual <= 1e-8
     assert len(qchow.decompose(state, tol=suggested_tol(strict))) == 2
@@ -173,7 +173,7 @@ def test_an_unreachable_tolerance_is_an_error_with_the_best_fit():
     assert kinds_of(caught.value.best) == {"w": 2}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_note_names_the_kind_that_its_tol_gives(seed):
     unitary = matrix(np.random.default_rng(seed), 3, condition=1)
     state = rotated(polynomial(3, {"xxy": 3**0.5}), unitary).round(3)

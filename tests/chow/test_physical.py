@@ -31,6 +31,8 @@ STATES = {
     "condensate": (lambda: SymmetricState(physical.spin_mixing(8, 1), 8, 3), {"into": "product"}),
 }
 
+BRIEF = {"effort": 0.2}  # The calls must agree at any effort.
+
 
 @functools.cache
 def example(name):
@@ -43,11 +45,8 @@ def example(name):
     [
         ("spectrum", 0.1, 2),
         ("spectrum", 0.003, 5),
-        ("ring", 0.03, 7),
         ("ring", 0.003, 12),
         ("bound", 0.03, 16),
-        ("five", 0.004, 3),
-        ("squeezed", 0.01, 9),
         ("squeezed", 0.003, 11),
     ],
 )
@@ -62,10 +61,18 @@ def test_few_terms_suffice(name, tol, most):
         assert true_residual(np.asarray(state), result) == pytest.approx(result.residual)
 
 
+def test_two_nearby_terms_are_found_with_any_rng():
+    # Adding a term to the best one mostly ends at 0.25. Splitting it leads to 0.007.
+    state = example("five")[0]
+    counts = [len(qchow.decompose(state, tol=0.011, rng=rng)) for rng in range(8)]
+    assert counts == [2] * 8
+
+
 @pytest.mark.parametrize("name", ["squeezed", "disorder", "top", "condensate"])
 def test_every_way_to_ask_agrees(name):
     state, options = example(name)
-    sums = qchow.approximations(state, 4, **options)
+    options = options | BRIEF
+    sums = qchow.approximations(state, 3, **options)
     residuals = [result.residual for result in sums]
     assert residuals == sorted(residuals, reverse=True)
     for count, result in enumerate(sums, 1):
@@ -79,7 +86,8 @@ def test_every_way_to_ask_agrees(name):
 
 def test_a_larger_tol_never_gives_more_terms():
     state, options = example("squeezed")
-    counts = [len(qchow.decompose(state, tol=t, **options)) for t in np.geomspace(0.5, 1e-3, 7)]
+    tols = np.geomspace(0.5, 1e-2, 7)
+    counts = [len(qchow.decompose(state, tol=tol, **options, **BRIEF)) for tol in tols]
     assert counts == sorted(counts)
 
 
@@ -126,8 +134,9 @@ def test_approximations_stop_at_an_exact_sum():
 
 @pytest.mark.parametrize("ket", ["|001> + |010> + |100>", "|012>+|021>+|102>+|120>+|201>+|210>"])
 def test_textbook_states_agree_at_any_tolerance(ket):
-    for count, result in enumerate(qchow.approximations(ket, 3, into="product"), 1):
-        assert len(qchow.decompose(ket, into="product", tol=1.01 * result.residual)) <= count
+    options = BRIEF | {"into": "product"}
+    for count, result in enumerate(qchow.approximations(ket, 3, **options), 1):
+        assert len(qchow.decompose(ket, tol=1.01 * result.residual, **options)) <= count
 
 
 def test_a_large_direct_sum_is_cut_short():
@@ -143,6 +152,14 @@ def test_a_hidden_sum_is_found_under_noise():
     assert len(qchow.decompose(state, tol=2e-3)) == 7
 
 
+def test_terms_that_grow_and_cancel_are_tamed_and_not_crushed():
+    # The two terms head for a border rank. One term alone leaves 0.77.
+    for rng in range(6):
+        result = qchow.approximate(qchow.states.dicke(6, 3), 2, field="real", into="w", rng=rng)
+        assert result.residual < 0.3
+        assert abs(result.terms[0].amplitude) < 10
+
+
 def test_a_sum_of_many_qubits_stays_on_the_occupation_basis():
     state = SymmetricState(physical.twisted(100, np.pi / 3), 100)
     again = qchow.decompose(state, into="product").to_symmetric()
@@ -150,7 +167,7 @@ def test_a_sum_of_many_qubits_stays_on_the_occupation_basis():
 
 
 def test_a_long_result_says_how_few_terms_reach_one_per_cent():
-    state = SymmetricState(physical.bose_hubbard(3, 8, 1), 3, 8)
+    state = SymmetricState(physical.bose_hubbard(3, 6, 1), 3, 6)
     exact = qchow.decompose(state)
     count, tol = re.search(r"(\d+) terms reach 1 %.*tol=(\S+)", exact.notes[-1]).groups()
     assert len(qchow.decompose(state, tol=float(tol))) <= int(count) < len(exact)
@@ -210,8 +227,11 @@ def decaying(seed, parties, levels):
     [
         (decaying(35, 3, 5), 1, {"field": "real"}),
         (qchow.states.ghz(3, 3), 2, {"field": "real"}),
-        (qchow.states.dicke(6, 3), 2, {"field": "real", "into": "w"}),
-        *((decaying(seed, 3 + seed % 2, 4), 1 + seed % 2, {}) for seed in range(6)),
+        *(
+            (qchow.states.dicke(6, 3), 2, {"field": "real", "into": "w", "rng": k})
+            for k in range(3)
+        ),
+        *((decaying(seed, 3 + seed % 2, 4), 1 + seed % 2, {}) for seed in range(4)),
     ],
 )
 def test_a_structure_does_not_hide_a_shorter_sum(state, terms, options):

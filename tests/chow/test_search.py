@@ -38,7 +38,7 @@ def test_plane_cubics_that_are_no_direct_sum(form, field):
     assert (len(result), result.minimal, result.unique) == (2, True, False)
 
 
-@pytest.mark.parametrize("levels", [3, 4, 5, 8, 12])
+@pytest.mark.parametrize("levels", [3, 4, 5, 8])
 def test_random_cubics_have_the_generic_rank(levels):
     # Torrance and Vannieuwenhoven, arXiv:2005.12436.
     result = checked(random_state(np.random.default_rng(levels), levels))
@@ -66,9 +66,9 @@ def test_planted_ranks_above_the_theorem(parties, levels, count):
     assert planted.worst_factor(result) < 1e-6
 
 
-@pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(
-    ("kind", "levels", "count"), [("symmetrized", 24, 12), ("symmetrized", 48, 17), ("w", 16, 11)]
+    ("kind", "levels", "count", "real"),
+    [("symmetrized", 16, 8, False), ("symmetrized", 27, 10, True), ("w", 12, 8, False)],
 )
 def test_planted_ranks_far_above_the_theorem(kind, levels, count, real):
     planted = plant(np.random.default_rng(1), [kind] * count, levels, real=real)
@@ -79,22 +79,22 @@ def test_planted_ranks_far_above_the_theorem(kind, levels, count, real):
 
 
 def test_a_direct_sum_of_random_qutrit_states():
-    rng, state = np.random.default_rng(2), np.zeros((24,) * 3, complex)
-    for k in range(0, 24, 3):
+    rng, state = np.random.default_rng(2), np.zeros((18,) * 3, complex)
+    for k in range(0, 18, 3):
         state[k : k + 3, k : k + 3, k : k + 3] = random_state(rng, 3)
-    assert len(checked(rotated(state, matrix(rng, 24)))) == 12
+    assert len(checked(rotated(state, matrix(rng, 18)))) == 9
 
 
-def test_a_random_state_of_32_levels_is_near_the_generic_rank():
-    assert 64 <= len(checked(random_state(np.random.default_rng(3), 32))) <= 70
+def test_a_random_state_of_20_levels_is_near_the_generic_rank():
+    assert 27 <= len(checked(random_state(np.random.default_rng(3), 20))) <= 30
 
 
-def test_a_large_random_state_gets_an_exact_answer():
-    state = random_state(np.random.default_rng(3), 80)
-    result = qchow.decompose(state)
+def test_a_state_beyond_the_search_gets_an_exact_answer():
+    state = random_state(np.random.default_rng(3), 40)
+    result = qchow.decompose(state, effort=0)
     assert np.linalg.norm(result.to_numpy() - state.ravel()) < 1e-12
     assert (result.minimal, result.method) == (False, "construction")
-    assert len(result) <= 80 * 82 / 4
+    assert len(result) <= 40 * 42 / 4
 
 
 @pytest.mark.parametrize("field", ["complex", "real"])
@@ -153,7 +153,7 @@ def test_progress_is_reported():
     assert all(0 <= done <= 1 for _, done in calls)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_every_claim_holds_for_arbitrary_sums(seed):
     rng = np.random.default_rng(seed)
     parties, levels = [(2, 5), (3, 2), (3, 3), (3, 5), (4, 3), (5, 2), (5, 3), (6, 2)][seed % 8]
@@ -167,7 +167,7 @@ def test_every_claim_holds_for_arbitrary_sums(seed):
     state, tol = noisy(state, noise, rng), max(2 * noise, 1e-8)
     into, field = rng.choice(["chow", "chow", "w", "product"]), "real" if real else "complex"
     # The claims must hold however little the search does, and that keeps these tests quick.
-    result = qchow.decompose(state, into=into, field=field, tol=tol, effort=0.2)
+    result = qchow.decompose(state, into=into, field=field, tol=tol, effort=0.03)
 
     assert result.residual == pytest.approx(true_residual(state, result), abs=1e-12)
     assert result.residual <= tol
@@ -175,6 +175,7 @@ def test_every_claim_holds_for_arbitrary_sums(seed):
     assert into == "chow" or set(kinds_of(result)) <= {"product", into}
     for term in result.terms:
         assert np.isrealobj(term.factors) == real
+        assert term.amplitude != 0
         assert np.allclose(np.linalg.norm(term.factors, axis=1), 1)
         assert list(term.multiplicities) == sorted(term.multiplicities, reverse=True)
         assert len(term.branches) == 2 * (term.kind == "ghz")

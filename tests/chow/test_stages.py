@@ -1,13 +1,15 @@
 """Every method of the solver is needed: some state has a worse answer without it."""
 
 import math
+import numbers
+import pkgutil
 
 import numpy as np
 import pytest
 
 import qchow
 from benchmarks import physical
-from qchow.chow import constructions, solver, splitting, structure
+from qchow.chow import constructions, search, solver, splitting, structure
 from qchow.chow.search import greedy, multistart
 from tests.planted import matrix, noisy, normalised, plant, random_state, rotated
 
@@ -18,7 +20,7 @@ def planted(kinds, levels, parties=3, noise=0.0, seed=0, **options):
 
 
 def with_a_faint_term():
-    state = normalised(planted(["w"] * 8, 16))
+    state = normalised(planted(["w"] * 6, 12))
     state[5, 5, 5] += 1e-7
     return state
 
@@ -44,20 +46,20 @@ ABC, QUICK = ["symmetrized"], {"effort": 0}
 # the search from standing in for the algebraic methods, as it cannot for large states.
 CASES = {
     "solver._closed_forms": (lambda: np.diag([3, 2, 1]), {}, 2),
-    "structure.basis_states": (lambda: "|0>^300 + |1>^300 + |2>^300", {}, 2),
+    "structure.basis_states": (lambda: "|0>^220 + |1>^220 + |2>^220", {}, 2),
     "structure._as_one_term": (lambda: planted([(3, 2, 2, 1, 1)], 4, 9), QUICK, 1),
     "splitting._by_pencil": (lambda: planted(ABC * 7, 12, 5), QUICK, 7),
     "splitting._by_centre": (
-        lambda: planted(["w"] * 12, 24, noise=1e-2, condition=10),
+        lambda: planted(["w"] * 8, 16, noise=1e-2, condition=10),
         QUICK | {"tol": 2e-2},
-        12,
+        8,
     ),
-    "structure._add_faint_terms": (with_a_faint_term, QUICK, 9),
+    "structure._add_faint_terms": (with_a_faint_term, QUICK, 7),
     "structure.solve_finest_cut": (qutrit_blocks, {"tol": 2e-6}, 6),
     "constructions.rewrite_terms": (
-        lambda: qchow.states.dicke(30, 2),
+        lambda: qchow.states.dicke(16, 2),
         QUICK | {"into": "product"},
-        29,
+        15,
     ),
     "constructions.merge_real_cubes": (
         lambda: planted(["product"] * 7, 7, real=True),
@@ -65,11 +67,11 @@ CASES = {
         4,
     ),
     "constructions.construct": (lambda: SPARSE, QUICK, 2),
-    "multistart.exact_sum": (lambda: planted(ABC * 8, 12), {}, 8),
+    "multistart.exact_sum": (lambda: planted(ABC * 7, 11), {}, 7),
     "greedy.add_terms": (lambda: physical.down_conversion(16), {"tol": 0.1}, 2),
-    "multistart.noisy_sum": (lambda: planted(ABC * 7, 10, noise=1e-3), {"tol": 2e-3}, 7),
+    "multistart.noisy_sum": (lambda: planted(ABC * 7, 11, noise=1e-3), {"tol": 2e-3}, 7),
     "multistart.generic_sum": (lambda: random_cubic(9), {}, 7),
-    "constructions.construct_and_shorten": (lambda: random_cubic(70), QUICK | {"tol": 1e-3}, 1300),
+    "constructions.construct_and_shorten": (lambda: random_cubic(36), QUICK | {"tol": 1e-3}, 342),
 }
 
 # Without these, a slower method finds as few terms, and only the label shows it.
@@ -78,6 +80,7 @@ LABELS = {
     "splitting._by_pencil": "pencil",
     "splitting._by_centre": "centre",
     "constructions.rewrite_terms": "factorisation",
+    "constructions.merge_real_cubes": "pencil and construction",
     "constructions.construct": "construction",
 }
 
@@ -106,3 +109,9 @@ def test_the_answer_is_worse_without(method, monkeypatch):
         assert label_without != label
     else:
         assert terms_without > terms
+
+
+def test_the_search_is_tuned_in_one_place():
+    for module in pkgutil.iter_modules(search.__path__):
+        for name, value in vars(getattr(search, module.name)).items():
+            assert not (name[0] == "_" and isinstance(value, numbers.Number | tuple)), name

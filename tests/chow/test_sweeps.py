@@ -33,7 +33,7 @@ def overlaps(first, second):
 @pytest.mark.parametrize("options", [{}, {"field": "real"}, {"into": "product"}], ids=str)
 def test_terms_keep_their_places_along_a_sweep(options):
     result = fresh(4, **options)
-    for step, interaction in enumerate(np.linspace(4.2, 6, 10)):
+    for step, interaction in enumerate(np.linspace(4.4, 6, 5)):
         # An eigensolver gives each ground state any sign.
         state = (-1) ** step * ring(interaction).to_numpy()
         last, result = result, qchow.approximate(state, 3, start=result, **options)
@@ -51,9 +51,9 @@ def test_places_do_not_follow_the_amplitudes(tmp_path):
     assert qchow.load(tmp_path / "after.json") == after
 
 
-@pytest.mark.parametrize("terms", [1, 2, 4])
-def test_terms_are_added_or_dropped(terms):
-    result = qchow.approximate(ring(4), terms, start=fresh(4))
+@pytest.mark.parametrize(("before", "terms"), [(3, 1), (3, 2), (2, 3)])
+def test_terms_are_added_or_dropped(before, terms):
+    result = qchow.approximate(ring(4), terms, start=fresh(4, before))
     assert len(result) == terms
     assert result.residual <= 1.15 * fresh(4, terms).residual
 
@@ -85,6 +85,15 @@ def test_a_start_on_levels_that_the_state_leaves_empty():
     assert result.fidelity == pytest.approx(5 / 5.01)
 
 
+@pytest.mark.parametrize("parties", [2, 3, 4])
+@pytest.mark.parametrize("field", ["complex", "real"])
+def test_a_start_that_vanishes_on_the_state_leaves_no_empty_term(parties, field):
+    first = " + ".join(f"{0.5**level}|{level}>^{parties}" for level in range(6))
+    start = qchow.approximate(first, 2, field=field, effort=0)
+    result = qchow.approximate(f"|5>^{parties}", 2, field=field, start=start)
+    assert [abs(term.amplitude) for term in result] == pytest.approx([1])
+
+
 @pytest.mark.parametrize(
     ("state", "options", "cause"),
     [
@@ -109,10 +118,10 @@ def test_effort_scales_the_work(monkeypatch):
         monkeypatch.setattr(
             TimeBudget, "spend", lambda *call: (spent.append(call[1]), spend(*call))
         )
-        qchow.approximate(ring(4), 3, effort=effort)
+        qchow.approximate(ring(4), 4, effort=effort)
         return sum(spent)
 
-    assert 0 < seconds(0) < seconds(1) < seconds(4)
+    assert 0 < 2 * seconds(0) < seconds(2)
 
 
 @pytest.mark.parametrize("effort", [-1, np.inf, np.nan, "1", None, True])

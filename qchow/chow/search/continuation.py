@@ -6,15 +6,14 @@ import numpy as np
 
 from qchow.chow.candidates import Candidates, Method
 from qchow.chow.canonical import CanonicalTerms
+from qchow.chow.goal import Goal
 from qchow.chow.search.fitter import SumFitter
 from qchow.chow.search.greedy import TruncatedFitter
 from qchow.chow.search.tuning import TUNING, TimeBudget
 from qchow.tensor import products
 from qchow.tensor.fit import Fit, Tensor
-from qchow.tensor.linalg import tails, unit
-from qchow.tensor.tolerances import TIGHT
-
-_PARTING = 0.03  # Repeated factors are moved apart by this much, or they would stay together.
+from qchow.tensor.linalg import gaussian, lengths, tails, unit
+from qchow.tensor.tolerances import ROUNDOFF, TIGHT, TINY
 
 
 def refit(found: Candidates, start: Fit, residual: float, terms: int) -> tuple[Fit, bool]:
@@ -28,13 +27,14 @@ def refit(found: Candidates, start: Fit, residual: float, terms: int) -> tuple[F
     """
     tensor, goal = found.tensor, found.goal
     if tensor.order <= 2:
-        found.offer(start[range(min(terms, len(start)))], Method.SEARCH)
+        found.offer(_revived(start[range(min(terms, len(start)))], goal), Method.SEARCH)
         return start, True
     budget = TimeBudget(goal, TUNING.greedy_seconds)
     expected = residual if terms <= len(start) else 0.0
     fitter = TruncatedFitter(tensor, expected, goal, goal.stream("continuation"), budget)
     repeated = any(pattern != fitter.pattern for pattern in start.patterns)
-    fit = fitter.perturbed(fitter.inward(start), _PARTING if repeated else 0.0)
+    fit = _revived(fitter.inward(start), goal)
+    fit = fitter.perturbed(fit, TUNING.parting if repeated else 0.0)
     trial = fitter.refit([fit], least_gain=TUNING.continuation_gain)
     in_doubt = _has_fallen_behind(tensor, start, residual, trial.error)
     while len(trial.fit) > terms:
@@ -44,6 +44,13 @@ def refit(found: Candidates, start: Fit, residual: float, terms: int) -> tuple[F
     fit = fitter.outward(trial.fit)
     found.offer(fit, Method.SEARCH)
     return fit, in_doubt or trial.error < TIGHT
+
+
+def _revived(fit: Fit, goal: Goal) -> Fit:
+    """The terms, with a random factor for each that has vanished on the levels of the new state."""
+    fresh = unit(gaussian(goal.stream("revival"), fit.factors[:, :1].shape, goal.real))
+    vanished = lengths(fit.factors)[..., None] < ROUNDOFF
+    return Fit(np.where(vanished, fresh, fit.factors), fit.weights, fit.patterns)
 
 
 def _has_fallen_behind(tensor: Tensor, start: Fit, residual: float, error: float) -> bool:
@@ -65,9 +72,10 @@ def _each_without_one(fitter: SumFitter, fit: Fit) -> list[Fit]:
 
 def in_places(terms: CanonicalTerms, like: Fit) -> CanonicalTerms:
     """The terms in the order of those `like` them, matching the largest overlaps first."""
-    first, second = (unit(products.packed(fit.factors)) for fit in (terms.fit, like))
-    overlaps = abs(first.conj() @ second.T)
-    places = np.full(len(first), len(second))
+    gram, count = abs(products.gram(Fit.join([terms.fit, like]).factors)), len(terms.fit)
+    norms = np.sqrt(gram.diagonal()) + TINY
+    overlaps = (gram / norms / norms[:, None])[:count, count:]
+    places = np.full(count, len(like))
     for _ in range(min(overlaps.shape)):
         term, place = np.unravel_index(overlaps.argmax(), overlaps.shape)
         places[term] = place

@@ -36,22 +36,6 @@ from qchow.tensor.tolerances import EPSILON, ROUNDOFF, TAME_AMPLITUDE, TIGHT, TI
 # logarithm of each amplitude.
 Penalty: TypeAlias = Callable[[Array, Array], Array]
 
-_CONVERGED = 1e-7  # A round ends when no step promises this share of its value.
-_DIRECT_UNKNOWNS = 120  # Up to here, inverting the whole curvature costs less than it saves.
-_BORDER_POWER = 4  # Towards a border rank, the squared error falls as this power of the amplitude.
-_CATCHING_UP = 4  # Rounds. A start that would not take the lead in so many is dropped.
-
-_START_NORM = 0.2  # Of a random sum.
-_OCCUPATION_BIAS = 0.8  # At 1, random factors have one party's density matrix as covariance.
-_START_AMPLITUDE = 0.1  # A new term that is smaller would hardly move.
-_PEAK_SAMPLES, _PEAK_ENTRIES = 100, 10**5  # Peaks are sought among so many product states at most.
-_PEAK_STEPS = 5  # Of power iteration.
-_PEAK_SPREAD = 0.5  # Of a new term's factors around a peak.
-_MOST_NEW_TERMS = 8
-
-_PRUNED = 0.02  # A penalty has removed a term that is this much smaller than the largest.
-_CANCELS = 1.5  # A term that is this many times its overlap with the tensor cancels others.
-
 
 class Trial(NamedTuple):
     """Terms, and their distance from the fitter's tensor."""
@@ -132,7 +116,7 @@ class SumFitter:
                 break
         fit = batch.trials()[0].fit
         sizes = abs(fit.amplitudes)
-        return fit[np.flatnonzero(sizes >= _PRUNED * sizes.max())]
+        return fit[np.flatnonzero(sizes >= TUNING.pruned * sizes.max())]
 
     def screened(self, starts: Sequence[Fit]) -> list[Trial]:
         """Each of the starts after half a round, the closest first."""
@@ -145,7 +129,7 @@ class SumFitter:
         shape = terms, len(self.pattern)
         vectors = self._typical(shape) if occupied else self._isotropic(shape)
         fit, signs = Fit.of(vectors, self.pattern), self.rng.choice([-1, 1], terms)
-        return fit.scaled(_START_NORM * signs / math.sqrt(max(terms, 1)) / fit.amplitudes)
+        return fit.scaled(TUNING.start_norm * signs / math.sqrt(max(terms, 1)) / fit.amplitudes)
 
     def perturbed(self, fit: Fit, size: float | Array) -> Fit:
         """The terms with their factors moved at random, by a `size` for each, and reweighted."""
@@ -153,13 +137,21 @@ class SumFitter:
         vectors = vectors + np.reshape(size, (-1, 1, 1)) * self._isotropic(vectors.shape[:2])
         return self.tensor.weighted(Fit.of(vectors, self.pattern))
 
+    def split(self, fit: Fit, size: float) -> Fit:
+        """The sum with one term, most likely a large one, halved into two that differ by `size`."""
+        sizes = abs(fit.amplitudes) + TINY
+        term = self.rng.choice(len(fit), p=sizes / sizes.sum())
+        vectors, move = fit.distinct(term), size * self._isotropic((len(self.pattern),))
+        halves = Fit.of(np.array([vectors + move, vectors - move]), self.pattern)
+        return Fit.join([fit.without([term]), halves.scaled(fit.weights[term] / 2)])
+
     def extensions(self, fit: Fit) -> list[Fit]:
         """The sum with one more term, fitted to its residual: in several ways, the best first."""
         residual = self.tensor.packed - fit.packed()
         size = float(lengths(residual)) + TINY
         rest = Tensor(residual / size, self.tensor.levels, self.tensor.order)
         inner = SumFitter(rest, self.goal, self.rng, self.budget)
-        starts = inner._single_terms(max(2, self.affordable_starts(1, _MOST_NEW_TERMS)))
+        starts = inner._single_terms(max(2, self.affordable_starts(1, TUNING.most_starts[0])))
         return [Fit.join([fit, each.fit.scaled(size)]) for each in inner.screened(starts)]
 
     def extended(self, fit: Fit, more: int = 1) -> Fit:
@@ -183,7 +175,7 @@ class SumFitter:
     def without_cancelling(self, fit: Fit) -> Fit:
         """The terms that are not far larger than the tensor's own overlap with them."""
         overlaps = unit(products.packed(fit.factors)).conj() @ self.tensor.packed
-        return fit[np.flatnonzero(abs(fit.amplitudes) < _CANCELS * abs(overlaps))]
+        return fit[np.flatnonzero(abs(fit.amplitudes) < TUNING.cancels * abs(overlaps))]
 
     def _single_terms(self, count: int) -> list[Fit]:
         """Guesses at the closest term: most around a peak of the Husimi function, the rest wide."""
@@ -191,18 +183,19 @@ class SumFitter:
         slopes = partial(overlap_gradients, flat, order)
 
         around = math.ceil(2 * count / 3)
-        points = self._typical((max(around, min(_PEAK_SAMPLES, _PEAK_ENTRIES // flat.shape[1])),))
+        samples = min(TUNING.peak_samples, TUNING.peak_entries // flat.shape[1])
+        points = self._typical((max(around, samples),))
         peaks = points[np.argsort(-abs(np.vecdot(points, slopes(points))))[:around]]
-        for _ in range(_PEAK_STEPS):
+        for _ in range(TUNING.peak_steps):
             peaks = power_step(peaks, slopes(peaks))
         vectors, peaks = self._typical((count, len(self.pattern))), peaks[:, None]
-        spread = unit(vectors[:around] - np.vecdot(peaks, vectors[:around])[..., None] * peaks)
-        vectors[:around] = peaks + _PEAK_SPREAD * (spread - spread.mean(axis=1, keepdims=True))
+        away = unit(vectors[:around] - np.vecdot(peaks, vectors[:around])[..., None] * peaks)
+        vectors[:around] = peaks + TUNING.peak_spread * (away - away.mean(axis=1, keepdims=True))
 
         terms = Fit.of(vectors, self.pattern)
         packed = products.packed(terms.factors)
         overlaps = unit(packed).conj() @ self.tensor.packed
-        amplitudes = np.sign(overlaps + TINY) * np.maximum(abs(overlaps), _START_AMPLITUDE)
+        amplitudes = np.sign(overlaps + TINY) * np.maximum(abs(overlaps), TUNING.start_amplitude)
         terms = Fit(terms.factors, amplitudes / lengths(packed), terms.patterns)
         return [terms[[term]] for term in range(count)]
 
@@ -216,7 +209,7 @@ class SumFitter:
     @cached_property
     def _covariance_root(self) -> Array:
         span, values = self.tensor.spectrum()
-        return (span * (values + ROUNDOFF) ** _OCCUPATION_BIAS).T
+        return (span * (values + ROUNDOFF) ** TUNING.occupation_bias).T
 
 
 class _SumBatch:
@@ -285,7 +278,7 @@ class _SumBatch:
 
         with np.errstate(all="ignore"):  # A step that overflows is shortened.
             points, values = self.lbfgs.run(
-                objective, precondition, points, steps, _CONVERGED, enough**2 / 2
+                objective, precondition, points, steps, TUNING.converged, enough**2 / 2
             )
         self.vectors = points.view(vectors.dtype).reshape(vectors.shape)
         self.errors = self._errors(2 * values - np.vecdot(points, ridge * points))
@@ -305,7 +298,7 @@ class _SumBatch:
         """
         diagonal, tensor = np.einsum("bii->bi", gram), self.misfit.tensor
         diagonal += ridge.reshape(diagonal.shape) + gram.shape[1] * EPSILON * diagonal.real
-        if self.repeats[0] > 1 and vectors[0].size <= _DIRECT_UNKNOWNS:
+        if self.repeats[0] > 1 and vectors[0].size <= TUNING.direct_unknowns:
             partners = partner_products(vectors, self.signs, self.misfit.pattern)
             pairs = zip(partners, gram, strict=True)
             gram = np.array([normal_matrix(*each, tensor.levels, tensor.order) for each in pairs])
@@ -323,7 +316,7 @@ def _contenders(errors: Array, gains: Array, least_gain: float) -> Array:
     Sums that have come to agree with it are dropped, since they have nothing more to gain.
     """
     closer = np.argsort(errors)[: math.ceil(len(errors) / 2)]
-    promised = errors[closer] * (1 - _CATCHING_UP * gains[closer])
+    promised = errors[closer] * (1 - TUNING.catching_up * gains[closer])
     hopeful = promised < errors[closer[0]] * (1 - least_gain)
     hopeful[0] = True
     return closer[hopeful]
@@ -343,6 +336,10 @@ def _mild(amplitudes: Array) -> Array:
 
 
 def _taming(amplitudes: Array, squares: Array) -> Array:
-    """A mild penalty that fades with the error, and balances a border rank at `TAME_AMPLITUDE`."""
-    steep = _BORDER_POWER * (amplitudes / TAME_AMPLITUDE) ** (2 * _BORDER_POWER)
-    return squares * (TUNING.penalty * _mild(amplitudes) + steep)
+    """A mild penalty that fades with the error, and balances a border rank at `TAME_AMPLITUDE`.
+
+    It is less steep beyond that. A round holds its slope fixed, and would crush a term far beyond.
+    """
+    power = 4  # Towards a border rank, the squared error falls as this power of the amplitude.
+    excess = (amplitudes / TAME_AMPLITUDE) ** power
+    return squares * (TUNING.penalty * _mild(amplitudes) + power * excess * np.minimum(excess, 1))

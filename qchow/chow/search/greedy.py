@@ -1,8 +1,9 @@
 """Approximations by greedy updates: add the term that best fits the residual, and refit all.
 
-The best r terms may have little in common with the best r − 1. So perturbed and random starts
-compete with each update, as many as can run together at little cost. After a sudden fall of the
-error, backward elimination checks whether the shorter sums were in a local minimum.
+The best r terms may have little in common with the best r − 1. So other starts compete with
+each update, as many as can run together at little cost: the sum with one term split into two nearby
+ones, perturbed sums and random ones. After a sudden fall of the error, backward elimination checks
+whether the shorter sums were in a local minimum.
 
 The sequence of sums depends on neither `tol` nor `max_terms`, which only say where it stops. So a
 larger `tol` never gives more terms, and `approximate` and `decompose` agree.
@@ -25,12 +26,7 @@ from qchow.chow.subspace import restricted
 from qchow.tensor import cost
 from qchow.tensor.fit import Fit, Pattern, Tensor
 from qchow.tensor.linalg import rank_within
-from qchow.tensor.tolerances import NEAR, ROUNDOFF, TIGHT
-
-_OPTIMISM = 1.5  # The error may yet fall this much faster than it has.
-_OVERSHOOT = 1.05  # By how much the last step of basin hopping may pass its mark.
-_USUAL_ROUNDS = 7  # For one update.
-_PERTURBATIONS = 0.3, 1.0  # The least and the most by which a start moves the factors.
+from qchow.tensor.tolerances import NEAR, ROUNDOFF, TIGHT, TINY
 
 
 def add_terms(found: Candidates) -> None:
@@ -65,7 +61,7 @@ def add_terms(found: Candidates) -> None:
 def seconds(levels: int, pattern: Pattern, start: int, stop: float) -> float:
     """About the least that the updates from one number of terms to another cost."""
     step = cost.lbfgs_step(levels, pattern, 1, math.ceil((start + stop) / 2))
-    return (stop - start) * _USUAL_ROUNDS * TUNING.steps * step
+    return (stop - start) * TUNING.usual_rounds * TUNING.steps * step
 
 
 class TruncatedFitter(SumFitter):
@@ -88,8 +84,10 @@ class TruncatedFitter(SumFitter):
         return self.round_seconds(terms) > TUNING.slow_round_seconds
 
     def outward(self, fit: Fit) -> Fit:
-        """The terms as a fit to the whole tensor."""
-        return fit.mapped(self.span).scaled(self.norm)
+        """The terms as a fit to the whole tensor, without the shrinking that the penalty caused."""
+        total = fit.packed()
+        scale = np.vdot(total, self.tensor.packed) / (np.vdot(total, total) + TINY)
+        return fit.mapped(self.span).scaled(self.norm * scale)
 
     def inward(self, fit: Fit) -> Fit:
         return fit.mapped(self.span.conj().T).scaled(1 / self.norm)
@@ -107,12 +105,9 @@ def _updates(
     while budget.left > 0:
         # A sum that is well within `tol` is the last, and need not converge if that is slow.
         slow = fitter.is_slow(len(fit) + 1)
-        trials = [
-            fitter.refit(
-                _longer_starts(fitter, fit, errors[-1]),
-                enough=tol / TUNING.sudden_fall if slow else ROUNDOFF,
-            )
-        ]
+        enough = tol / TUNING.sudden_fall if slow else ROUNDOFF
+        starts = _longer_starts(fitter, fit, errors[-1])
+        trials = [fitter.refit(starts, least_gain=TUNING.update_gain, enough=enough)]
         trials += _backward_elimination(fitter, trials[0], errors)
         yield fitter, trials
         fit, error = trials[-1]
@@ -123,7 +118,7 @@ def _updates(
 
 
 def _longer_starts(fitter: SumFitter, fit: Fit, error: float) -> list[Fit]:
-    """Starts with one more term: a quarter extend the sum, and the rest compete with those."""
+    """Starts with one more term: a quarter extend the sum, a quarter split it, the rest are new."""
     terms, extensions = len(fit) + 1, fitter.extensions(fit)
     many, effort = len(fitter.pattern) > 3, max(1.0, fitter.goal.effort)
     if terms > TUNING.restart_terms[many] * effort or error < TIGHT:
@@ -132,6 +127,7 @@ def _longer_starts(fitter: SumFitter, fit: Fit, error: float) -> list[Fit]:
     if terms == 1:
         return extensions[:count]
     starts = extensions[: max(1, count // 4)]
+    starts += [fitter.split(fit, size) for size in np.geomspace(*TUNING.splits, count // 4)]
     return starts + _restarts(fitter, starts[0], count - len(starts))
 
 
@@ -140,7 +136,7 @@ def _restarts(fitter: SumFitter, fit: Fit, count: int) -> list[Fit]:
     few = len(fit) <= TUNING.random_start_terms
     starts = [fitter.random(len(fit), occupied=True) for _ in range(count // 2 if few else 0)]
     while len(starts) < count:
-        sizes = np.full(len(fit), fitter.rng.uniform(*_PERTURBATIONS))
+        sizes = np.full(len(fit), fitter.rng.uniform(*TUNING.perturbations))
         if fitter.rng.random() < 0.5:  # Move a third of the terms far, and leave the others.
             sizes = np.where(fitter.rng.permutation(len(fit)) % 3 == 0, 1 + sizes, 0)
         starts.append(fitter.perturbed(fit, sizes))
@@ -151,7 +147,7 @@ def _basin_hopping(fitter: SumFitter, trial: Trial, enough: float) -> Trial:
     """The sum converged, and then improved by batches of restarts until some agree with it."""
     trial = fitter.refit([trial.fit], least_gain=TUNING.final_gain, enough=enough)
     count = fitter.affordable_starts(len(trial.fit), TUNING.most_starts[1])
-    least = _USUAL_ROUNDS * fitter.round_seconds(len(trial.fit))
+    least = TUNING.usual_rounds * fitter.round_seconds(len(trial.fit))
     agreements = 0 if len(trial.fit) > 1 else math.inf  # One term has had all its starts.
     while agreements < TUNING.agreements and trial.error > enough and fitter.budget.left > least:
         rival = fitter.refit(_restarts(fitter, trial.fit, count), enough=enough)
@@ -186,17 +182,17 @@ def _offer(found: Candidates, fitter: TruncatedFitter, trial: Trial) -> tuple[Fi
         return fit, distance
     most = goal.max_terms or 0
     asked_for = (goal.min_terms or most) <= len(fit) <= most
-    near_tol = distance <= _OVERSHOOT * TUNING.final_factor * found.tol
-    if trial.error > TIGHT and (asked_for or near_tol):
+    most_gain = TUNING.overshoot * TUNING.final_factor
+    if trial.error > TIGHT and (asked_for or distance <= most_gain * found.tol):
         apart = copy.copy(fitter)  # The sequence of sums must not notice this.
         apart.rng = goal.stream(f"hopping {len(fit)}")
         least = TUNING.hopping_seconds[len(fitter.pattern) > 3]
         apart.budget = TimeBudget(goal, max(least, TUNING.hopping_share * fitter.budget.spent))
         floor = trial.error / TUNING.final_factor
         enough = max(floor, (1 - TUNING.least_gain) * found.tol / fitter.norm)
-        closer = _basin_hopping(apart, trial, enough)
-        if _OVERSHOOT * closer.error >= floor:
-            found.offer(fitter.outward(closer.fit), Method.SEARCH)
+        closer = fitter.outward(_basin_hopping(apart, trial, enough).fit)
+        if distance <= most_gain * (its_distance := found.tensor.distance(closer)):
+            found.offer(closer, Method.SEARCH, its_distance)
     return fit, distance
 
 
@@ -215,7 +211,7 @@ def _goal_in_sight(found: Candidates, errors: list[float], budget: TimeBudget) -
             not behind or seconds(levels, pattern, count, found.most) <= TUNING.exact_greedy_seconds
         )
     more = _terms_to_go(errors, found.tol / found.tensor.norm)
-    if more > _OPTIMISM * (found.most + 1 - count):
+    if more > TUNING.optimism * (found.most + 1 - count):
         return False
     allowed = TUNING.exact_greedy_seconds * goal.effort if found.tight else budget.seconds
     return budget.spent + seconds(levels, pattern, count, count + more) <= allowed

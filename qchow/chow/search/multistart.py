@@ -28,29 +28,11 @@ from qchow.tensor.fit import Fit, Tensor
 from qchow.tensor.linalg import gaussian, rank_within
 from qchow.tensor.tolerances import MOST_AMPLITUDE, NEAR, ROUNDOFF, TAME_AMPLITUDE, TIGHT
 
-# A sum is taken only if it fits this many times more closely than a greedy one of its length.
-# Lesser gains come by chance, and would make the number of terms erratic in `tol`.
-_MARKED_GAIN = 12
-_STALLED_ERROR = 0.25  # A third of the greedy terms leaves more where terms are of like size.
-_RANDOM_BY_CHANCE = 8  # Levels. On so few, a short sum can have the spectrum of a random state.
-
-_ROUNDS_PER_START = 65
-_MOST_RETRIES = 30
-_GENERIC_STARTS = 8  # For each number of terms, where a start is cheap.
-_MOST_REGROWTHS = 4
-_FEW_UNKNOWNS, _MANY_UNKNOWNS = 300, 900
-_VALLEY_STEPS = 100
-
-_WHITE = 3  # A flattening with this condition number needs no whitening.
-_MOST_WHITENINGS = 5
-_WHITENING_SHARE = 0.8  # Of the way to a flat spectrum. A full step on every index overshoots.
-_SKEW = 0.3  # Of the random basis in which a retry runs.
-
 
 def exact_sum(found: Candidates) -> None:
     """Look for an exact sum with fewer terms than a generic tensor needs."""
     random = looks_random(found.tensor)
-    if random and found.tensor.levels > _RANDOM_BY_CHANCE:
+    if random and found.tensor.levels > TUNING.random_by_chance:
         return
     search = _Multistart(found, found.tol)
     if random:
@@ -70,28 +52,33 @@ def exact_sum(found: Candidates) -> None:
 def noisy_sum(found: Candidates) -> None:
     """Look for a sum that fits markedly better than the longest greedy one that is of use.
 
-    Greedy updates miss sums of many terms of like size. They have missed none among the few terms
-    that random starts cover; if a third of their terms fits well, as for a condensate; or if
-    the error fell suddenly, which is how they find one.
+    Greedy updates miss sums of many terms of like size. They have missed none if a third of their
+    terms fits well, as for a condensate; or if the error fell suddenly, which is how they find one
+    well below the generic length. They seldom miss among the few terms that random starts cover.
+    So those get one start, and only if the next term fits markedly better.
     """
     greedy, norm = found.closest(found.most), found.tensor.norm
-    if greedy is None or greedy.count <= TUNING.random_start_terms:
+    if greedy is None:
         return
-    shorter = (found.closest(count) for count in range(greedy.count + 1))
-    errors = np.array([each.distance / norm if each else 1.0 for each in shorter])
-    if errors[math.ceil(greedy.count / 3)] < _STALLED_ERROR:
+    sums = (found.closest(count) for count in range(greedy.count + 2))
+    errors = np.array([each.distance / norm if each else 1.0 for each in sums])
+    few = greedy.count <= TUNING.random_start_terms
+    if few and TUNING.marked_gain * errors[-1] > errors[-2]:
         return
-    if (TUNING.sudden_fall * errors[1:] < errors[:-1]).any():
+    if errors[math.ceil(greedy.count / 3)] < TUNING.stalled_error:
         return
-    aim = max(found.tol, greedy.distance / _MARKED_GAIN)
-    marks = np.minimum(aim, norm * errors / _MARKED_GAIN)  # For each number of terms.
+    early = errors[: min(greedy.count + 1, found.goal.generic_count(found.tensor) - 1)]
+    if (TUNING.sudden_fall * early[1:] < early[:-1]).any():
+        return
+    aim = max(found.tol, greedy.distance / TUNING.marked_gain)
+    marks = np.minimum(aim, norm * errors / TUNING.marked_gain)  # For each number of terms.
     if all(
         found.bounds.at(marks[count], count + 1) > count for count in range(greedy.count, 0, -1)
     ):
         return
     search = _Multistart(found, aim)
     terms = greedy.count if found.best else _with_spares(greedy.count)
-    search.budget.limit(TUNING.noisy_seconds, at_least=search.seconds(terms + 1))
+    search.budget.limit(0.0 if few else TUNING.noisy_seconds, at_least=search.seconds(terms + 1))
     search.run(_retries([terms, greedy.count + 1, math.ceil(0.8 * terms)]), greedy.count)
 
 
@@ -101,13 +88,13 @@ def generic_sum(found: Candidates) -> None:
     budget, terms = search.budget, found.goal.generic_count(search.fitter.tensor)
     large = search.is_large(terms)
     if large:
-        terms = math.ceil(terms * TUNING.spare_terms[not looks_random(found.tensor)])
+        terms = math.ceil(terms * TUNING.generic_spares[not looks_random(found.tensor)])
     budget.limit(TUNING.generic_seconds, at_least=2.2 * search.seconds(terms))
     # A large generic sum has no simpler kinds to find, and need only be well within the tolerance.
     enough = max(ROUNDOFF, found.tol / found.tensor.norm / 30) if large else ROUNDOFF
     while terms <= found.most and search.seconds(terms) <= budget.left:
         share = budget.spent + budget.left / 3  # One number of terms may be tried for so long.
-        for _ in range(1 if large else _GENERIC_STARTS):
+        for _ in range(1 if large else TUNING.generic_starts):
             trial = search.refit(search.generic_start(terms), 1 if large else 4)
             if trial.error < 3 * search.enough and search.finish(trial, enough):
                 return
@@ -117,7 +104,7 @@ def generic_sum(found: Candidates) -> None:
 
 
 def _with_spares(terms: int) -> int:
-    return math.ceil(1.25 * terms) + 1
+    return math.ceil(TUNING.spares * terms) + 1
 
 
 def _rising_counts(least: int, most: int) -> Iterator[int]:
@@ -133,7 +120,7 @@ def _retries(counts: Iterable[int]) -> Iterator[tuple[int, float]]:
     """Every number of terms with every strength of the penalty, over and over."""
     falling = sorted(set(counts), reverse=True)
     starts = [(terms, strength) for strength in TUNING.pruning_strengths for terms in falling]
-    return itertools.islice(itertools.cycle(starts), _MOST_RETRIES)
+    return itertools.islice(itertools.cycle(starts), TUNING.most_retries)
 
 
 def _whitened(tensor: Tensor, noise: float) -> tuple[Tensor, Array]:
@@ -141,12 +128,12 @@ def _whitened(tensor: Tensor, noise: float) -> tuple[Tensor, Array]:
     span, values = tensor.spectrum()
     core = restricted(tensor, span[:, : rank_within(values, noise / 2)])
     white, basis, order = core.tensor, core.span, tensor.order
-    for _ in range(_MOST_WHITENINGS):
+    for _ in range(TUNING.most_whitenings):
         span, values = white.spectrum()
         magnified_noise = np.linalg.cond(basis) ** order * noise / tensor.norm
-        if values[0] < _WHITE * values[-1] or magnified_noise > NEAR:
+        if values[0] < TUNING.white_condition * values[-1] or magnified_noise > NEAR:
             break
-        scales = (values / values[0]) ** (_WHITENING_SHARE / order)
+        scales = (values / values[0]) ** (TUNING.whitening_share / order)
         white, basis = white.mapped((span / scales).conj().T), basis @ (span * scales)
     return white, basis
 
@@ -166,11 +153,11 @@ class _Multistart:
 
     def seconds(self, terms: int) -> float:
         """The cost of one start."""
-        return _ROUNDS_PER_START * self.fitter.round_seconds(terms)
+        return TUNING.rounds_per_start * self.fitter.round_seconds(terms)
 
     def is_large(self, terms: int) -> bool:
         """Whether such a sum has too many unknowns to be tried over and over."""
-        return terms * len(self.fitter.pattern) * self.fitter.tensor.levels > _MANY_UNKNOWNS
+        return terms * len(self.fitter.pattern) * self.fitter.tensor.levels > TUNING.many_unknowns
 
     def run(self, starts: Iterable[tuple[int, float]], wanted: int, skew: bool = False) -> bool:
         """Try each (terms, strength), and say whether at most `wanted` terms met the aim.
@@ -184,7 +171,7 @@ class _Multistart:
                 break
             if skew:
                 noise = gaussian(self.rng, (white.levels,) * 2, white.real)
-                change = np.eye(white.levels) + noise * (_SKEW / math.sqrt(white.levels))
+                change = np.eye(white.levels) + noise * (TUNING.skew / math.sqrt(white.levels))
                 self._work_on(white.mapped(change), basis @ np.linalg.inv(change))
             trial = self._pruned_start(terms, strength / terms ** (2 / 3))
             self._offer_shortest(trial)
@@ -207,15 +194,15 @@ class _Multistart:
     def refit(self, fit: Fit, patience: int = 1) -> Trial:
         """Refit until the terms fit or stall. A small sum that may be exact is polished too."""
         tensor = self.fitter.tensor
-        small = self.exact and fit.width * tensor.levels <= _FEW_UNKNOWNS
+        small = self.exact and fit.width * tensor.levels <= TUNING.few_unknowns
         rounds = patience * TUNING.rounds // (3 if small else 1)
         trial = self.fitter.converge(fit, rounds, self.enough)
         if not (small and self.enough < trial.error < 5 * NEAR):
             return trial
         # Newton's steps follow the narrow valleys of a special tensor, in which L-BFGS creeps.
         step = cost.gauss_newton_step(fit.width, tensor.levels, tensor.order)
-        self.budget.spend(_VALLEY_STEPS / 2 * step)
-        polished = Trial(*polish(tensor, trial.fit, _VALLEY_STEPS))
+        self.budget.spend(TUNING.valley_steps / 2 * step)
+        polished = Trial(*polish(tensor, trial.fit, TUNING.valley_steps))
         most = MOST_AMPLITUDE if polished.error < 10 * ROUNDOFF else TAME_AMPLITUDE
         return trial if blows_up(polished.fit, 1.0, most) else polished
 
@@ -253,7 +240,7 @@ class _Multistart:
         different terms, and then creeps towards the limit for ever.
         """
         fitter = self.fitter
-        for _ in range(_MOST_REGROWTHS):
+        for _ in range(TUNING.most_regrowths):
             sound = fitter.without_cancelling(trial.fit)
             missing = len(trial.fit) - len(sound)
             if not (missing and len(sound) and self.enough / 100 < trial.error < NEAR):
@@ -274,7 +261,7 @@ class _Multistart:
             shorter = self._one_fewer(shorter.fit)
         for trial in reversed(fitting):
             known = self.found.closest(len(trial.fit))
-            marked = known is None or _MARKED_GAIN * self._distance(trial) <= known.distance
+            marked = known is None or TUNING.marked_gain * self._distance(trial) <= known.distance
             if len(trial.fit) > self.found.most or not marked or self.finish(trial):
                 return
 

@@ -9,17 +9,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from qchow.chow.search.tuning import TUNING
 from qchow.tensor import products
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Fit, Tensor
 from qchow.tensor.lbfgs import LBFGS
 from qchow.tensor.linalg import gaussian, lengths, unit
 from qchow.tensor.tolerances import EPSILON, TINY
-
-_SAMPLES, _SAMPLED_ENTRIES = (200, 5000), 2 * 10**6  # Random starts: as many as have these entries.
-_SURVIVORS = None, 64, 16, 4  # The iteration goes on with ever fewer of the best.
-_POWER_STEPS, _LBFGS_STEPS = 25, 200
-_SHIFT = 0.5
 
 
 def largest_overlap(tensor: Tensor, rng: np.random.Generator) -> float:
@@ -37,13 +33,13 @@ def closest_rank_one(tensor: Tensor, rng: np.random.Generator) -> Fit:
         gradients = overlap_gradients(flat, order, points)
         return np.vecdot(points, gradients), gradients
 
-    samples = int(np.clip(_SAMPLED_ENTRIES // flat.shape[1], *_SAMPLES))
+    samples = int(np.clip(TUNING.sampled_entries // flat.shape[1], *TUNING.samples))
     points = unit(gaussian(rng, (samples, levels), False))
-    points = points[np.argsort(-abs(evaluate(points)[0]))[: _SAMPLES[0]]]
+    points = points[np.argsort(-abs(evaluate(points)[0]))[: TUNING.samples[0]]]
     points = np.concatenate([points, np.eye(levels), tensor.spectrum().span.T])
-    for kept in _SURVIVORS:
+    for kept in TUNING.survivors:
         points = points[:kept]
-        for _ in range(_POWER_STEPS):
+        for _ in range(TUNING.power_steps):
             points = power_step(points, evaluate(points)[1])
         points = points[np.argsort(-abs(evaluate(points)[0]))]
 
@@ -55,7 +51,8 @@ def closest_rank_one(tensor: Tensor, rng: np.random.Generator) -> Fit:
         return -np.log(abs(overlaps) + TINY), gradients.view(float)
 
     lbfgs = LBFGS(len(points), 2 * levels)
-    points, losses = lbfgs.run(loss, lambda g: g / order, points.view(float), _LBFGS_STEPS, EPSILON)
+    points, steps = points.view(float), TUNING.finishing_steps
+    points, losses = lbfgs.run(loss, lambda g: g / order, points, steps, EPSILON)
     closest = points[losses.argmin()].view(complex)
     return tensor.weighted(Fit.of(closest[None, None], (order,)))
 
@@ -68,4 +65,4 @@ def overlap_gradients(flat: Array, order: int, points: Array) -> Array:
 def power_step(points: Array, slopes: Array) -> Array:
     """One step towards a peak, from unit points and their `overlap_gradients`."""
     phases = np.sign(np.vecdot(slopes, points) + TINY)
-    return unit(unit(slopes) * phases[:, None] + _SHIFT * points)
+    return unit(unit(slopes) * phases[:, None] + TUNING.shift * points)
