@@ -12,6 +12,7 @@ from qchow.analysis.report import Analysis, SymmetricForm
 from qchow.analysis.slocc import majorana_points, slocc_class, slocc_family
 from qchow.analysis.symmetric_form import symmetric_form
 from qchow.circuits.api import prepare
+from qchow.comparing.api import Equivalence, equivalence
 from qchow.decomposing.api import approximate, approximations, decompose
 from qchow.errors import DecompositionError, InvalidStateError
 from qchow.measurement.settings import measurement_circuits
@@ -33,6 +34,7 @@ __all__ = [
     "Counts",
     "Decomposition",
     "DecompositionError",
+    "Equivalence",
     "InvalidStateError",
     "SymmetricForm",
     "SymmetricState",
@@ -42,6 +44,7 @@ __all__ = [
     "approximate",
     "approximations",
     "decompose",
+    "equivalence",
     "geometric_measure",
     "load",
     "majorana_points",

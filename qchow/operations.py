@@ -249,22 +249,20 @@ def _mapped_core(core: Tensor, matrix: Array) -> SymmetricState:
 def _read_alike(states: list[Any], parties: Any, levels: int = 0) -> list[Decomposition | Pure]:
     """States of one size. Kets, which do not say how many levels they leave empty, are widened."""
 
-    def read(given: ParsedInput) -> Decomposition | Pure:
-        if isinstance(given.data, Decomposition) and parties == given.data.parties:
+    def read(given: ParsedInput, count: int | None) -> Decomposition | Pure:
+        if isinstance(given.data, Decomposition) and count in (None, given.parties):
             return given.data
-        return read_pure(given, parties, None)
+        return read_pure(given, count, None)
 
     def widened(state: Decomposition | Pure) -> Decomposition | Pure:
         kets = state.given.data if isinstance(state, Pure) else None
-        if not isinstance(kets, Kets) or kets.parties != parties or kets.levels >= levels:
+        if not isinstance(kets, Kets) or kets.parties != state.parties or kets.levels >= levels:
             return state
-        labels = np.vstack([kets.labels, [levels - 1] * parties])
-        return read(
-            ParsedInput(replace(kets, labels=labels, amplitudes=np.pad(kets.amplitudes, (0, 1))))
-        )
+        labels = np.vstack([kets.labels, [levels - 1] * kets.parties])
+        wide = replace(kets, labels=labels, amplitudes=np.pad(kets.amplitudes, (0, 1)))
+        return read(ParsedInput(wide), parties)
 
-    parsed, parties = parse_together(states, parties)
-    alike = list(map(read, parsed))
+    alike = [read(given, count) for given, count in parse_together(states, parties)]
     levels = max(levels, *(each.levels for each in alike))
     alike = list(map(widened, alike))
     sizes = list(dict.fromkeys(f"{each.parties} parties of {each.levels} levels" for each in alike))

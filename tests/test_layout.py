@@ -20,6 +20,7 @@ LAYERS = [
     "decomposing",
     "analysis",
     "operations",
+    "comparing",
     "circuits",
     "measurement",
     "display",
@@ -61,6 +62,7 @@ def test_only_the_methods_of_results_reach_upward():
         if own in NOT_LAYERS or own == LAYERS[-1]:
             continue
         holds_results = own == "results" or path.name in ("report.py", "verification.py")
+        holds_results |= own == "comparing"
         below = LAYERS[: LAYERS.index(own) + 1]
         for target, in_method in imports(ast.parse(path.read_text(encoding="utf-8"))):
             if target not in below and not (holds_results and in_method):

@@ -11,7 +11,7 @@ from contextvars import copy_context
 from typing import Any, NoReturn
 
 import qchow
-from qchow.cli import analyze, approximate, decompose, prepare, verify
+from qchow.cli import analyze, approximate, compare, decompose, prepare, verify
 from qchow.cli.arguments import add_state, add_tolerance, protect_input, state_words
 from qchow.cli.wording import STATE_WORDS, for_terminal
 from qchow.decoding import LONGEST_PLACE
@@ -23,6 +23,7 @@ COMMANDS = {
     "decompose": decompose,
     "approximate": approximate,
     "analyze": analyze,
+    "compare": compare,
     "prepare": prepare,
     "verify": verify,
 }
@@ -35,6 +36,7 @@ examples:
   qchow decompose "|3,0> + |0,3>" --form fock
   qchow approximate spectrum.npy --terms 4
   qchow analyze "|000> + exp(i*pi/3)|111>"
+  qchow compare "|000> + |111>" "|000> + 2|111>" --unitary
   qchow verify counts.json --form counts --target "|000> + |111>"
 
 Quote a ket expression, because the shell gives | and > a meaning of its own.

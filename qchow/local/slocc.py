@@ -17,7 +17,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from qchow.local.symmetric_form import Schmidt
-from qchow.local.tensors import mapped, norm
+from qchow.local.tensors import mapped, norm, symmetric_part
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import descend, gaussian, lengths, nearest_unitary, pseudo_inverse, unit
 from qchow.tensor.tolerances import ROUNDOFF
@@ -178,6 +178,13 @@ def slice_determinants(tensor: Array, party: int) -> Array:
     """
     slices = np.moveaxis(tensor, party, 0)
     return np.einsum("iab,jcd,ac,bd->ij", slices, slices, _EPSILON_2, _EPSILON_2) / 2
+
+
+def slice_cubic(tensor: Array, party: int) -> Array:
+    """The same determinant for three qutrits, packed. It moves less than a unit tensor does."""
+    slices = [np.moveaxis(tensor, party, 0)] * 3
+    cubic = np.einsum("iab,jcd,kef,ace,bdf->ijk", *slices, _EPSILON_3, _EPSILON_3, optimize=True)
+    return symmetric_part(cubic) / 6
 
 
 def tangle(tensor: Array) -> float:

@@ -14,7 +14,15 @@ from functools import partial
 import numpy as np
 
 from qchow.local.swap import swap_system
-from qchow.local.tensors import flattening, least_squares, mapped, norm, symmetric_part, unpacked
+from qchow.local.tensors import (
+    flattening,
+    least_squares,
+    mapped,
+    norm,
+    refitted_maps,
+    symmetric_part,
+    unpacked,
+)
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import column_space, descend, nearest_unitary, phases, rank_within
 from qchow.tensor.tolerances import ROUNDOFF
@@ -204,15 +212,7 @@ def _sweep(tensor: Array, form: Form) -> Form:
     else:
         forward = partial(_image, maps=form.maps)
         state = least_squares(forward, adjoint, tensor, form.state, _STATE_FLAT, _STATE_STEPS)
-    maps, fit = form.maps.copy(), _image(state, form.maps)
-    identity = np.eye(len(tensor))
-    for party in range(tensor.ndim):
-        target, rows = flattening(tensor, party), flattening(fit, party)
-        if form.unitary:
-            correction = nearest_unitary(target @ rows.conj().T)
-        else:  # Damped, so that directions weaker than the residual stay as they are.
-            gram = rows @ rows.conj().T + (form.residual**2 + ROUNDOFF) * identity
-            correction = identity + np.linalg.solve(gram, rows @ (target - rows).conj().T).conj().T
-        maps[party] = correction @ maps[party]
-        fit = np.moveaxis(np.tensordot(correction, fit, (1, party)), 0, party)
-    return Form.measured(tensor, state, maps, form.unitary)
+    maps = refitted_maps(
+        tensor, _image(state, form.maps), list(form.maps), form.unitary, form.residual
+    )
+    return Form.measured(tensor, state, np.array(maps), form.unitary)

@@ -9,7 +9,7 @@ import numpy as np
 
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
-from qchow.tensor.linalg import conjugate_gradients
+from qchow.tensor.linalg import conjugate_gradients, nearest_unitary
 from qchow.tensor.tolerances import ROUNDOFF
 
 
@@ -40,6 +40,24 @@ def symmetric_part(tensor: Array) -> Array:
 def unpacked(packed: Array, levels: int, order: int) -> Array:
     """The dense tensor of amplitudes on the occupation basis."""
     return basis.unpack(packed, levels, order).reshape((levels,) * order)
+
+
+def refitted_maps(
+    tensor: Array, fit: Array, maps: list[Array], unitary: bool, residual: float
+) -> list[Array]:
+    """One sweep of alternating least squares on the square `maps` that gave a `fit` to a tensor."""
+    refitted = []
+    for party, matrix in enumerate(maps):
+        target, rows = flattening(tensor, party), flattening(fit, party)
+        if unitary:
+            correction = nearest_unitary(target @ rows.conj().T)
+        else:  # Damped, so that directions weaker than the residual stay as they are.
+            identity = np.eye(len(matrix))
+            gram = rows @ rows.conj().T + (residual**2 + ROUNDOFF) * identity
+            correction = identity + np.linalg.solve(gram, rows @ (target - rows).conj().T).conj().T
+        refitted.append(correction @ matrix)
+        fit = np.moveaxis(np.tensordot(correction, fit, (1, party)), 0, party)
+    return refitted
 
 
 def least_squares(

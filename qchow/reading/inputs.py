@@ -84,18 +84,23 @@ def parse_input(state: Any) -> ParsedInput:
     return parsed
 
 
-def parse_together(states: Iterable[Any], parties: Any) -> tuple[list[ParsedInput], int | None]:
-    """Several states, and their `parties`. By default, bare vectors have as many as the others."""
+def parse_together(states: Iterable[Any], parties: Any) -> list[tuple[ParsedInput, Any]]:
+    """Several states, each with its `parties`. By default a bare vector has those of the others."""
     parsed = [parse_input(state) for state in states]
     if parties is not None:
-        return parsed, checks.whole_number(parties, "parties", 1)
-    stated = list(dict.fromkeys(filter(None, (each.parties for each in parsed))))
-    if len(stated) > 1:
+        return [(each, parties) for each in parsed]
+    stated = require_same_parties(each.parties for each in parsed if each.parties)
+    return [(each, None if each.parties else stated) for each in parsed]
+
+
+def require_same_parties(counts: Iterable[int]) -> int | None:
+    """The number of parties on which several states agree."""
+    first, *others = dict.fromkeys(counts) or [None]
+    if others:
         raise InvalidStateError(
-            f"Expected states with the same number of parties, but found {stated[0]} and "
-            f"{stated[1]}."
+            f"Expected states with the same number of parties, but found {first} and {others[0]}."
         )
-    return parsed, stated[0] if stated else None
+    return first
 
 
 def _checked_dask(array: Any) -> Any:

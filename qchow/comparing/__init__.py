@@ -1,0 +1,1 @@
+"""`equivalence`: whether local maps take one state to another, and which."""
