@@ -61,7 +61,8 @@ def _selected(entries: list[Entry], variable: str) -> list[Entry]:
 
 
 def _has_setting(entry: Entry) -> bool:
-    return entry.kind == "circuit" or is_setting(entry.setting or "")
+    is_calibration = entry.kind == "circuit" and entry.setting in ("0", "1")
+    return is_calibration or is_setting(entry.setting or "")
 
 
 def _has_counts(entry: Entry) -> bool:
@@ -106,7 +107,9 @@ def _account_for_others(entries: list[Entry], chosen: list[Entry]) -> None:
         if _has_counts(entry) and not is_copy:
             left_out.append(".".join(map(str, entry.path)) or entry.setting)
     if not chosen:
-        raise InvalidStateError(f"{EXPECTED}. Outcomes need the setting that gave them.")
+        raise InvalidStateError(
+            f"{EXPECTED}. Outcomes need the setting that gave them, or its x y z."
+        )
     if left_out:
         note = "These counts are left out, as they are another run or lack X, Y or Z for a qubit"
         warnings.warn(f"{note}: {quoted(sorted(set(left_out), key=str), 200)}.", stacklevel=7)
@@ -177,6 +180,6 @@ def _shots(value: Any) -> Any:
             "whole numbers of shots with neither."
         )
     number = re.sub(r"(?<=[0-9])[\s'’](?=[0-9]{3}\b)", "", cell).replace(",", ".")
-    if not re.fullmatch(NUMBER, number) or re.fullmatch("0[01]+", number):
+    if not re.fullmatch(NUMBER, number):
         raise InvalidStateError(f"Expected a number of shots, but found {quoted(cell)}.")
     return float(number)

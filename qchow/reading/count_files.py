@@ -24,9 +24,11 @@ _SETTING_IN_TEXT = re.compile(
 )
 _EXPECTATION = re.compile(r"""\b([IXYZ][0-9]? ?){2,}+["']?[\s,;:]++[-+]?[01]?\.[0-9]|[Ee]xpect""")
 _ANY_OUTCOME = re.compile(r"(?<![-:/.0-9])0[01x]++(?![-/.]|:[0-9])|\[\s*[0-9]+,")
-_OPENING = re.compile(r"""\{(?=\s*+["'(0-9}])|(?<=: )\[|\[(?=\s*+(\w+\()?\{)""")
+_OPENING = re.compile(r"""\{(?=\s*+(["'(]|[0-9]++ ?:))|(?<=: )\[|\[(?=\s*+(\w+\()?\{)""")
 _BRACKET = re.compile(r'[][{}]|"(?:[^"\\\n]|\\.)*+"')  # Or a string, whose brackets are none.
-_OUTCOME_LINE = re.compile(r"""['"|]?([01]{2,}+)['">]?(?: *[\t,;:=])?\s*+([^\s,;]+),?( \(.*\))?""")
+_OUTCOME_LINE = re.compile(
+    r"""['"|]?([01]{2,}+)['">⟩]?(?: *[\t,;:=])?\s*+([^\s,;]+),?(\s++([(a-z]|\S+ ?%$).*)?"""
+)
 _PYTHON = re.compile(
     r"""(?P<json>"(?:[^"\\\n]|\\.)*+") | (?P<null>\b(None|True|False|nan)\b)
     | (?P<string>'[^'\n]*' | (?<!\w)\([^(){}]*\) | \b[0-9]++(?=\s*:))  # Or a tuple, or a key.
@@ -82,17 +84,22 @@ def _printed_entries(text: str) -> list[Entry] | None:
     entries: list[Entry] = []
     heading, is_used = None, False
     for number, line in enumerate(map(str.strip, prose.split("\n")), 1):
-        place, own = f"line {number}", [setting_in(p.strip(":= "))[0] for p in line.split("\0")]
-        if len(own) == 1 and (row := _OUTCOME_LINE.fullmatch(line)):
-            entries.append(Entry(place, heading or "", {row[1]: row[2]}))
-            is_used = True
+        place, parts = f"line {number}", [part.strip(":= ") for part in line.split("\0")]
+        own = [setting_in(part)[0] for part in parts]
+        if len(parts) == 1 and re.fullmatch(r"""['"|]?[01].*[^:]""", line):
+            row, is_used = _OUTCOME_LINE.fullmatch(line), True
+            if row or heading:
+                entries.append(Entry(place, heading or "", row and {row[1]: row[2]}))
         elif line:
-            heading, is_used = own[0] or own[-1] or (None if is_used else heading), len(own) > 1
-        are_columns = len(own) > 2 and not all(own[:-1])
-        for column, setting in enumerate(own[:-1], 1):
+            heading, is_used = own[0] or own[-1] or (None if is_used else heading), len(parts) > 1
+        are_columns = len(parts) > 2 and not all(own[:-1])
+        for column, (part, setting) in enumerate(zip(parts[:-1], own, strict=False), 1):
             at = Entry(place, setting or heading, path=(f"column_{column}",) if are_columns else ())
-            entries += count_walk.walk_rows([(place, next(values))], at, len(entries))
-    return entries if "\0" in prose or any(entry.setting for entry in entries) else None
+            value = {part: next(values)} if part == setting else next(values)
+            entries += count_walk.walk_rows([(place, value)], at, len(entries))
+    has_blocks = any(entry.setting and entry.table for entry in entries)
+    is_table = re.search(r"(?m)^[XYZ]++[,;\t ]++[01]++[,;\t ]++[0-9]+$", prose)
+    return entries if "\0" in prose or (has_blocks and not is_table) else None
 
 
 def _cut_out_literals(text: str) -> tuple[str, Iterator[Any]]:
@@ -133,7 +140,8 @@ def _as_json(literal: str) -> str:
 def _table_entries(text: str) -> list[Entry]:
     names, rows = _split_table(text)
     (place, first), roles = rows[0], set(map(role, names))
-    if {"x", "y", "z"} <= roles and roles & {"counts", "probability", "shots"}:
+    has_values = roles & {"counts", "probability", "shots"} or ("x" in names and len(names) > 4)
+    if {"x", "y", "z"} <= roles and has_values:
         return _long_entries(names, rows)
     if _is_grid_header(first):
         return _grid_entries(first, rows[1:])
@@ -178,6 +186,7 @@ def _split_table(text: str) -> tuple[list[str], list[Row]]:
     sample = lines[-20:]
     delimiter = max("\t;, ", key=lambda d: sum(_has_values(split_cells(s.text, d)) for s in sample))
     rows = [(f"line {line.number}", split_cells(line.text, delimiter)) for line in lines]
+    rows = [row for row in rows if not re.fullmatch("(?i)totals?|sum", "".join(row[1][:1]))]
     start = next((index for index, (_, cells) in enumerate(rows) if _has_values(cells)), None)
     if start is None:
         raise InvalidStateError(f"{EXPECTED}, but found no such rows.")
@@ -224,8 +233,9 @@ def _long_entries(names: list[str], rows: list[Row]) -> list[Entry]:
     if len(filled) == 4 and first[filled[0]] in ("0", "1"):  # Row numbers.
         del filled[0]
     roles = [role(names[column]) if names else None for column in filled]
-    if len(filled) == 3 and None in roles:
-        columns = dict(zip(("setting", "outcome", "counts"), filled, strict=True))
+    usual = ["x", "y", "z"] if roles[:3] == ["x", "y", "z"] else ["setting"]
+    if len(filled) == len(usual) + 2 and (None in roles or roles[-1] == "index"):
+        columns = dict(zip([*usual, "outcome", "counts"], filled, strict=True))
     elif {"setting", "label", "x"} & set(map(role, names)) and set(roles) & count_walk.DATA:
         columns = without_repeats([(name, column) for column, name in enumerate(names) if name])
     else:

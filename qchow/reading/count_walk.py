@@ -21,7 +21,7 @@ from qchow.reading.nested import MAX_AXES
 from qchow.results.counts import AXES_KEY, READOUT_KEY, Readout
 
 NUMBER = r"[-+]?(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
-OUTCOME = re.compile(r"(?:0b|[^\W\d]++\(?|\|)?([01][01 ]*|[-+]+)(?:[>)]|[.,]0+)?")
+OUTCOME = re.compile(r"(?:0b|[^\W\d]++\(?|\|)?([01][01 ]*|[-+]+)(?:[>⟩)]|[.,]0+)?")
 REMARK = re.compile(r"(?=\D*$).*(total|sum|shots|note|comment|remark)", re.IGNORECASE)
 PUNCTUATION = re.compile(r"""[\s,;'"()\[\]⊗]+""")
 _NUMBER_OR_TUPLE = re.compile(r"[0-9]+|0x[0-9a-fA-F]+|[(\[]([-+]?[01], *)+[-+]?[01][)\]]")
@@ -108,12 +108,12 @@ def walk(value: Any, at: Entry) -> list[Entry]:
 
 def walk_rows(rows: list[tuple[str, Any]], at: Entry, start: int = 0) -> list[Entry]:
     """The entries of rows at these places. A state or a device that one names is on its path."""
-    entries = []
+    entries, home = [], at.home if at.setting else at.name
     for index, (place, row) in enumerate(rows, start):
         fields = row.items() if isinstance(row, dict) else ()
         names = [name for key, name in fields if role(key) == "source" and isinstance(name, str)]
         path = (*at.path, *(name for name in names if not is_outcome(name)), index)
-        entries += walk(row, at._replace(place=place, path=path))
+        entries += walk(row, at._replace(place=place, path=path, home=home))
     return entries
 
 
@@ -170,7 +170,8 @@ def _record(record: dict[str, Any], bare: dict[str, Any], outer: Entry) -> list[
         at, setting = at._replace(kind="circuit"), str(own[0])
     if setting is not None:
         total = fields["shots"][0] if len(fields["shots"]) == 1 else None
-        at = at._replace(setting=setting, home=at.name, shots=total)
+        is_row = at.path and isinstance(at.path[-1], int)
+        at = at._replace(setting=setting, home=at.home if is_row else at.name, shots=total)
 
     lists = {name: value for name, value in record.items() if isinstance(value, list) and value}
     sizes = {len(value) for value in lists.values() if type(value[0]) in (int, float)}
@@ -194,17 +195,19 @@ def _record(record: dict[str, Any], bare: dict[str, Any], outer: Entry) -> list[
     values = fields["counts"] or fields["probability"] or fields["shots"]
     if len(outcomes) != 1 or len(values) > 1 or (not values and fields[None]):
         return [at] if setting or outcomes else entries
-    kind = "total" if values is fields["shots"] and len(record) > 3 else ""
+    kind = "total" if values is fields["shots"] and len(record) > (5 if fields["x"] else 3) else ""
     table = {str(outcomes[0]): values[0] if values else 1}
     return [at._replace(path=at.path[:-1], table=table, kind=kind if values else "shot")]
 
 
 def _named_setting(fields: dict[str | None, list[Any]], outer: Entry) -> str | None:
     """The setting that the fields of a record give. One that is unreadable is refused later."""
-    if all(len(fields[axis]) == 1 and type(fields[axis][0]) in (str, int, float) for axis in "xyz"):
-        return " ".join(str(fields[axis][0]).replace(",", ".") for axis in "xyz")
     texts = [str(value) for value in fields["setting"] if not isinstance(value, dict)]
-    for candidates in (texts, [value for value in fields["label"] if isinstance(value, str)]):
+    if all(len(fields[axis]) == 1 and type(fields[axis][0]) in (str, int, float) for axis in "xyz"):
+        direction = " ".join(str(fields[axis][0]).replace(",", ".") for axis in "xyz")
+        texts = texts if any(map(is_setting, texts)) else [direction]
+    labels = [] if outer.setting else [value for value in fields["label"] if isinstance(value, str)]
+    for candidates in (texts, labels):
         found = [setting for text in candidates if (setting := setting_in(text)[0])]
         if found := list(filter(is_setting, found)) or found:  # A field for each qubit, or for all.
             return "".join(found) if max(map(len, found)) == 1 else " or ".join(sorted(set(found)))
@@ -214,7 +217,10 @@ def _named_setting(fields: dict[str | None, list[Any]], outer: Entry) -> str | N
 def _field(key: str, value: Any, at: Entry) -> list[Entry]:
     if key == "readout" and isinstance(value, dict) and set(value) == set(Readout._fields):
         return [at._replace(table=value, kind="readout")]
-    (setting, rest), place = setting_in(key), f"key {quoted(key)}"
+    setting, rest = setting_in(key)
+    if setting is None and not isinstance(value, dict | list):
+        return []
+    place = f"key {quoted(key)}"
     inside = at._replace(path=(*at.path, key), place=at.place or place)
     if setting is None:
         return walk(value, inside)

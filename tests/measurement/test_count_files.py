@@ -118,6 +118,8 @@ def read(tmp_path):
         lines('{{"basis": "{0}", "counts": {2}}}'),
         lines('{{"{0}": {2}}}'),
         lines("{0}: Counter({1})"),
+        "XZ: [10, 11, 0, 1234]\nZY: [1, 0, 7, 0]",
+        f"outcome,XZ,ZY\n{COLUMNS}\nTotal,1255,8",
         lines("Basis {0} (raw)\nshots: 9\ndefaultdict(<class 'int'>, {1})\n"),
         "basis,counts\n" + lines('{0},"{1}"'),
         "counts,basis\n"
@@ -263,6 +265,8 @@ def test_one_of_several_states(read):
         ('[{"basis": "ZZ", "outcome": "00", "hits": 5}]', "Name the columns"),
         ('{"basis": "XZ", "pauli": "ZX", "counts": {"00": 5}}', "XZ or ZX"),
         ("Counter({'00': 5})\nCounter({'11': 5})", "need the setting"),
+        ("XZ\n00: 5\n01: 5 7", "line 3"),
+        ("basis,state,count\nXZ,00,5\nXZ,0l,5", "line 3"),
         ("XZ\n00: 5\nHV\n01: 5", "line 4: Expected a setting"),
         ("XZ: {'00': 5}\nZZ: {'00' 5}", "line 2"),
         (f"outcome,XZ,ZY,\n{COLUMNS.replace('1234', '1,234')}", "thousands"),
