@@ -243,7 +243,8 @@ def _with_verdict(report: Analysis, witnesses: list[Witness]) -> Analysis:
 def _with_spin(report: Analysis, spin: SpinMoments, rounding: float, noise: float) -> Analysis:
     """`rounding` moves the Fisher information by at most 2N² times as much."""
     fisher, parties = spin.fisher_information(), spin.parties
-    depth = depth_proved_by(fisher - 2 * parties**2 * rounding, parties)
+    # A depth of N is genuine entanglement, which only the verdict may claim.
+    depth = min(depth_proved_by(fisher - 2 * parties**2 * rounding, parties), parties - 1)
     return replace(
         report,
         squeezing=spin.squeezing(max(noise, NEGLIGIBLE)),

@@ -23,7 +23,7 @@ from qchow.local.tensors import flattening
 from qchow.messages import Advice, Message, Option
 from qchow.reading import ambiguity
 from qchow.reading.density import PurePart
-from qchow.reading.inputs import parse_input, read_dense
+from qchow.reading.inputs import MOST_PARTIES, parse_input, read_dense
 from qchow.reading.parsed import ParsedInput
 from qchow.reading.rounding import rounded_up
 from qchow.reading.unequal import read_unequal, unequal_dims
@@ -106,7 +106,7 @@ class Mixed:
                     Option("shots"),
                     f" is for Pauli tomography of up to {MOST_TOMOGRAPHY_QUBITS} qubits with fewer "
                     f"than a billion shots in each setting, but this is {self.parties} parties of "
-                    f"{self.levels} levels with {shots}. Leave it out.",
+                    f"up to {self.levels} levels with {shots}. Leave it out.",
                 )
             )
         estimate, root = self.vectors * self.eigenvalues @ self.vectors.conj().T, self.root()
@@ -372,6 +372,8 @@ def _check_own_options(found: str, qubits: int, parties: int | None, shots: int 
     _refuse_shots(found, shots)
     if qubits < 2:
         raise InvalidStateError("Entanglement takes two or more qubits, but this input has one.")
+    if qubits > MOST_PARTIES:
+        raise InvalidStateError(f"Expected at most {MOST_PARTIES} parties, but found {qubits}.")
     if parties not in (None, qubits):
         problem = f" cannot regroup {found} of {qubits} qubits. Leave it out."
         raise InvalidStateError(Message(Option("parties", parties), problem))

@@ -85,8 +85,8 @@ class Terms:
     ) -> Terms:
         """Those of the leading eigenvector, with a note if simpler ones are within the impurity."""
         if mixed.precision < mixed.gap <= mixed.noise:
-            note = "The leading eigenvalue is degenerate within the noise."
-            return Terms(None, None, (*leading.notes, Routine(_NO_TERMS, note)))
+            note = "Within the noise, no one pure state dominates the mixture."
+            return Terms(None, None, (*leading.notes, _NO_TERMS + note))
 
         def fit(vector: Pure) -> Terms:
             """The solver's own notes concern the fit, and say nothing about the mixture."""

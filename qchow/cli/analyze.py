@@ -6,19 +6,14 @@ import argparse
 
 import qchow
 from qchow.analysis.report import to_json
-from qchow.cli.arguments import read_argument
+from qchow.cli.arguments import add_counts, read_argument
 from qchow.cli.wording import for_terminal, with_terminal_notes
 
 SUMMARY = "report the entanglement of a state, symmetric or not, pure or mixed"
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--shots",
-        type=int,
-        metavar="K",
-        help="for a density matrix, the shots in each Pauli setting that it was estimated from",
-    )
+    add_counts(parser, "; for a density matrix, the shots in each Pauli setting behind it")
     parser.add_argument(
         "--confidence",
         type=float,
@@ -36,7 +31,7 @@ def run(options: argparse.Namespace) -> None:
         tol=options.tol,
         symmetrize=options.symmetrize,
         progress=True,
-        shots=options.shots,
+        shots=None if options.form == "counts" else options.shots,
         confidence=options.confidence,
     )
     if not options.json:

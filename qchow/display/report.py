@@ -154,10 +154,14 @@ def _headlines(report: Analysis) -> list[str]:
 def _separability(report: Analysis) -> str:
     """In a W state of many parties, each is nearly unentangled, but the whole is no product."""
     parties = len(report.entropies)
-    is_product = len(report.unentangled) == parties and (report.geometric_measure or 0) < 1 / 2
-    kind = "Separable" if is_product else "Biseparable"
-    within = " within the noise" if report.is_mixed or report.assumption else ""
-    return f"{kind}{within}: {in_words(report.unentangled, parties)}."
+    within = (
+        " within the noise" if report.is_mixed or report.assumption or report.confidence else ""
+    )
+    if len(report.unentangled) < parties:
+        return f"Biseparable{within}: {in_words(report.unentangled, parties)}."
+    if (report.geometric_measure or 0) < 1 / 2:
+        return f"Separable{within}: {in_words(report.unentangled, parties)}."
+    return f"Biseparable{within}: any one party can be split off from the rest."
 
 
 def _digits(report: Analysis) -> int:

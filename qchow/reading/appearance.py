@@ -50,7 +50,7 @@ def rounding_error(given: ParsedInput) -> float:
     [0.0011, 0.0, 0.0]
     """
     values = getattr(given.data, "amplitudes", given.data)
-    if given.rounding or not isinstance(values, np.ndarray):
+    if given.rounding or not isinstance(values, np.ndarray) or values.dtype.kind not in "fc":
         return given.rounding
     sample, stride = _sample(values)
     sizes = abs(np.concatenate([sample.real, sample.imag]))

@@ -154,7 +154,7 @@ def test_different_factors_have_different_labels(levels):
 
 
 def test_factors_with_many_levels_are_curves():
-    result = result_of(*random_terms(5, "w", [2, 1], 40))
+    result = result_of(*random_terms(5, "w", [3, 1], 40))
     for term, axes in zip(result, result.plot().axes[1:], strict=True):
         curves = np.array([line.get_ydata() for line in axes.lines[1:]])
-        assert np.allclose(curves[::2] + 1j * curves[1::2], term.factors[1:])
+        assert np.allclose(curves[::2] + 1j * curves[1::2], term.factors[2:])
