@@ -126,7 +126,8 @@ def _of_mixed(
         leading = fitted_within(mixed.leading(mixed.tol), noise)  # The rest of it is noise.
     terms = Terms.of_leading(mixed, leading, cuts, symmetrize, progress)
     notes = terms.notes + report.notes
-    if cuts and terms.result is None and not report.unentangled:
+    is_settled = report.unentangled or (report.is_conclusive and report.confidence)
+    if cuts and terms.result is None and not is_settled:
         which = in_words(sum(cuts, ()), mixed.parties)
         notes += (f"Within the noise, the leading eigenvector is biseparable: {which}.",)
     return replace(report, decomposition=terms.result, symmetric_form=terms.form, notes=notes)

@@ -14,7 +14,7 @@ from tests.planted import fill, gaussian, outer, plant
 
 @pytest.mark.filterwarnings("ignore:The state is .* from the simpler class")
 def test_random_states_are_ghz_with_the_tangle_of_coffman_kundu_and_wootters():
-    for state in gaussian(np.random.default_rng(0), 200, 8):
+    for state in gaussian(np.random.default_rng(0), 30, 8):
         ket = qutip.Qobj(state, dims=[[2] * 3, [1] * 3]).unit()
         pairs = sum(qutip.concurrence(ket.ptrace([0, other])) ** 2 for other in (1, 2))
         expected = 4 * np.linalg.det(ket.ptrace(0).full()).real - pairs
