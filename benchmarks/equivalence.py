@@ -86,6 +86,7 @@ FAMILIES: dict[str, tuple[Family, ...]] = {
     "4 to 10 symmetric qubits": tuple(partial(qubits, n) for n in (4, 5, 6, 10)),
     "20 to 100 symmetric qubits": tuple(partial(qubits, n) for n in (20, 50, 100)),
 }
+SLOW = "generic, 24 levels", "direct sums, 48 levels", "20 to 100 symmetric qubits"
 
 
 def local_map(levels: int, condition: float, rng: np.random.Generator) -> Array:
@@ -96,6 +97,8 @@ def local_map(levels: int, condition: float, rng: np.random.Generator) -> Array:
 def moved(state: Any, condition: float, rng: np.random.Generator) -> Any:
     """The state after random maps of this condition number: one for all parties if it is packed."""
     if isinstance(state, qchow.SymmetricState):
+        # Beyond condition^N = 1e10, rounding can erase a part of the state.
+        condition = min(condition, 10 ** (10 / state.parties))
         return qchow.transform(state, local_map(2, condition, rng))
     return mapped(state, [local_map(levels, condition, rng) for levels in state.shape])
 
@@ -129,10 +132,7 @@ def row(name: str, tries: int) -> list[str]:
 
 
 def run(quick: bool, out: Path) -> str:
-    rows = (
-        [row(name, 1) for name in list(FAMILIES)[:2]]
-        if quick
-        else [row(name, 100) for name in FAMILIES]
-    )
+    tries = {name: 1 if quick else 20 if name in SLOW else 100 for name in FAMILIES}
+    rows = [row(name, tries[name]) for name in list(FAMILIES)[: 2 if quick else None]]
     header = ["states", "unitaries found", "maps found", "wrongly False", "slowest"]
     return table("Equivalence", header, rows)

@@ -16,17 +16,17 @@ from qchow.comparing.invariants import MILD, Difference
 from qchow.errors import require_memory
 from qchow.local import maps
 from qchow.local.maps import Maps, Match, State
-from qchow.local.tensors import flattening, unpacked
+from qchow.local.tensors import unpacked
 from qchow.messages import Message, Option
 from qchow.reading.inputs import parse_together, require_same_parties
 from qchow.reading.rounding import tol_for
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor
-from qchow.tensor.linalg import column_space, rank_within, tails
+from qchow.tensor.linalg import rank_within, tails
 from qchow.tensor.threads import one_thread
 from qchow.tensor.tolerances import ROUNDOFF, TIGHT
 
-_LARGEST_DENSE = 2**22  # Amplitudes. Larger symmetric states of four or more parties stay packed.
+_LARGEST_DENSE = 2**16  # Amplitudes. Larger symmetric states of four or more parties stay packed.
 _MOST_SEARCHED_LEVELS = 3  # Up to here, random starts are quicker and surer than any structure.
 _NOISE_SHARE, _NEGLIGIBLE_SHARE = 0.55, 0.1  # Of tol: the weight of the levels that are left out.
 _NEARLY_UNITARY = 2.0  # A condition number.
@@ -122,8 +122,11 @@ def equivalence(
     notes = tuple(dict.fromkeys(source.notes + target.notes))
     kind = "unitaries" if unitary else "invertible maps"
     with one_thread():
-        pair = _Pair(source, target, bool(unitary))
+        pair = _Pair(source, target, unitary=True)  # Unitaries are the best maps, if there are any.
         found = pair.decided()
+        if not unitary and not isinstance(found, Match):
+            pair = _Pair(source, target, unitary=False)
+            found = pair.decided()
     rounding = max(source.rounding, target.rounding)
     if not isinstance(found, Match) and rounding > pair.tol:
         remedy = Option("tol", tol_for(rounding))
@@ -152,10 +155,7 @@ class _Side:
             self.state = part if is_packed else unpacked(part.packed, part.levels, part.order)
         else:
             self.span, self.state = None, pure.tensor
-        if isinstance(self.state, Tensor):
-            self.spectra = [self.state.spectrum()]
-        else:
-            self.spectra = [column_space(flattening(self.state, p)) for p in range(pure.parties)]
+        self.spectra = maps.schmidt(self.state)
 
     def bases(self, ranks: list[int]) -> Maps:
         """Columns for each party's strongest levels. Where all are kept, they stay as they are."""
@@ -207,15 +207,16 @@ class _Pair:
             values = first.values, second.values
             yield from invariants.compared(names, *values, tol, self.parties, unitary)
         yield from invariants.of_cores(source, target, tol + self.lost, unitary)
-        identities = [np.eye(len(new), len(old)) for old, new in zip(*self.bases, strict=True)]
-        yield self._on_states(identities)
+        if isinstance(source, np.ndarray) and maps.has_small_tangents(source):
+            yield self._checked(list(map(np.eye, source.shape)))  # Plain states get plain maps.
+        if unitary:
+            yield self._checked(maps.schmidt_guess(source, target))
         if isinstance(source, Tensor) or isinstance(target, Tensor):
             yield from self._through_terms()
             return
-        yield self._checked(maps.normal_form_guess(source, target, flatten=False))
-        if source.ndim > 3 or max(source.shape) > _MOST_SEARCHED_LEVELS:
+        if source.ndim != 3 or max(source.shape) > _MOST_SEARCHED_LEVELS:
             yield from self._through_terms()
-            yield self._checked(maps.normal_form_guess(source, target, flatten=True))
+            yield self._checked(maps.normal_form_guess(source, target))
         yield from map(self._checked, maps.random_guesses(source, target, unitary))
 
     def _through_terms(self) -> Iterator[Match | Difference | None]:
@@ -235,12 +236,11 @@ class _Pair:
             # Terms that match in kind need no further test, and their maps may have to be strong.
             is_structural = is_of_terms and len(match.maps[0]) > 2
             if match.residual <= self.tol and (is_structural or self._is_sound(match)):
-                return self._on_states(list(map(_extended, match.maps, *self.bases)))
+                extended = list(map(_extended, match.maps, *self.bases))
+                whole = maps.matched(self.first.state, self.second.state, extended)
+                if whole.residual <= self.tol:
+                    return whole
         return None
-
-    def _on_states(self, found: Maps) -> Match | None:
-        match = maps.matched(self.first.state, self.second.state, found)
-        return match if match.residual <= self.tol else None
 
     def _is_sound(self, match: Match) -> bool:
         """Whether the maps neither fit what `tol` counts as noise, nor only approach the state."""

@@ -40,7 +40,7 @@ class _Form:
     def of(state: State, tol: float) -> _Form | None:
         if isinstance(state, Tensor):
             tensor, frames, residual = state, np.eye(state.levels)[None], 0.0
-        elif len(set(state.shape)) == 1 and (form := find_form(state, tol)):
+        elif state.ndim > 2 and len(set(state.shape)) == 1 and (form := find_form(state, tol)):
             tensor, frames = Tensor(form.state, len(state), state.ndim), form.maps
             residual = form.residual
         else:

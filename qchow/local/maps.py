@@ -8,16 +8,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg import expm
 
-from qchow.local.tensors import flattening, mapped, norm, refitted_maps
+from qchow.local.tensors import flattening, mapped, mapped_party, norm, refitted_maps
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
 from qchow.tensor.fit import Tensor
-from qchow.tensor.linalg import column_space, descend, gaussian, nearest_unitary, pseudo_inverse
+from qchow.tensor.linalg import (
+    Spectrum,
+    column_space,
+    descend,
+    gaussian,
+    nearest_unitary,
+    pseudo_inverse,
+)
 from qchow.tensor.tolerances import ROUNDOFF, TINY
 
 State: TypeAlias = Array | Tensor
@@ -50,6 +58,13 @@ def levels_of(state: State) -> tuple[int, ...]:
 
 def image(state: State, maps: Maps) -> State:
     return state.mapped(maps[0]) if isinstance(state, Tensor) else mapped(state, maps)
+
+
+def schmidt(state: State) -> list[Spectrum]:
+    """The Schmidt basis and coefficients on which each map acts."""
+    if isinstance(state, Tensor):
+        return [state.spectrum()]
+    return [column_space(flattening(state, party)) for party in range(state.ndim)]
 
 
 def matched(first: State, second: State, maps: Maps) -> Match:
@@ -152,25 +167,28 @@ def random_guesses(first: Array, second: Array, unitary: bool) -> Iterator[Maps]
         yield _between(into, polished(source, target, turns, unitary).maps, out_of)
 
 
-def normal_form_guess(first: Array, second: Array, flatten: bool) -> Maps:
-    """Unitaries that match eigenvectors of the states, which are fixed up to phases if generic.
+def schmidt_guess(first: State, second: State) -> Maps:
+    """The unitaries between two states whose Schmidt coefficients are distinct."""
+    before, after = ([each.span for each in schmidt(state)] for state in (first, second))
+    return _rephased(first, second, before, after)
 
-    With `flatten`, all marginals are first made flat, after which any maps between the states are
-    unitary.
-    """
-    sweeps = _FLATTENING_SWEEPS if flatten else 0
-    (source, into), (target, out_of) = _flattened(first, sweeps), _flattened(second, sweeps)
-    before, after = _eigenbases(source, flatten), _eigenbases(target, flatten)
-    ratios = (
-        mapped(target, [b.conj().T for b in after])
-        * mapped(source, [b.conj().T for b in before]).conj()
-    )
-    turns = []
-    for party, (old, new) in enumerate(zip(before, after, strict=True)):
-        # The ratios are positive but for the phases, and so is their leading singular vector.
-        phases = np.exp(1j * np.angle(column_space(flattening(ratios, party)).span[:, 0]))
-        turns.append(new * phases @ old.conj().T)
+
+def normal_form_guess(first: Array, second: Array) -> Maps:
+    """The maps between generic states. Once all marginals are flat, only unitaries remain."""
+    (source, into), (target, out_of) = (_flattened(s, _FLATTENING_SWEEPS) for s in (first, second))
+    turns = _rephased(source, target, _eigenbases(source), _eigenbases(target))
     return _between(into, turns, out_of)
+
+
+def _rephased(first: State, second: State, before: Maps, after: Maps) -> Maps:
+    """The unitaries from bases of one state to bases of another that match them up to phases."""
+    old = image(first, [each.conj().T for each in before])
+    new = image(second, [each.conj().T for each in after])
+    values = amplitudes(new) * amplitudes(old).conj()
+    ratios = replace(new, packed=values) if isinstance(new, Tensor) else values.reshape(new.shape)
+    # The ratios are positive but for the phases, and so are their leading singular vectors.
+    phases = (np.exp(1j * np.angle(each.span[:, 0])) for each in schmidt(ratios))
+    return [b * phase @ a.conj().T for a, b, phase in zip(before, after, phases, strict=True)]
 
 
 def _between(into: Maps, turns: Maps, out_of: Maps) -> Maps:
@@ -187,7 +205,7 @@ def _flattened(tensor: Array, sweeps: int) -> tuple[Array, Maps]:
             values = np.maximum(values * math.sqrt(levels), ROUNDOFF**0.5)
             spread = max(spread, abs(values - 1).max())
             steps.append(span / values @ span.conj().T)
-            moved = np.moveaxis(np.tensordot(steps[-1], moved, (1, party)), 0, party)
+            moved = mapped_party(moved, steps[-1], party)
         further = [step @ each for step, each in zip(steps, maps, strict=True)]
         if spread < _FLAT or max(map(norm, further)) > ROUNDOFF**-0.5:  # There may be no limit.
             break
@@ -195,25 +213,21 @@ def _flattened(tensor: Array, sweeps: int) -> tuple[Array, Maps]:
     return tensor, maps
 
 
-def _eigenbases(tensor: Array, is_flat: bool) -> Maps:
-    """A basis for each party that turns with the state.
+def _eigenbases(tensor: Array) -> Maps:
+    """A basis for each party that turns with a state whose marginals are flat.
 
-    That of the largest party diagonalises its marginal, or if that is flat, the partial trace of
-    the cubed partial transpose of its state with another party. The other parties get their
-    Schmidt bases after a fixed filter in that basis.
+    That of the largest party diagonalises the partial trace of the cubed partial transpose of its
+    state with the smallest. The others are Schmidt bases, after a fixed filter in that basis.
     """
     lead, other = np.argsort(tensor.shape, kind="stable")[[-1, 0]]
     levels, pair = tensor.shape[lead], tensor.shape[lead] * tensor.shape[other]
-    span = column_space(flattening(tensor, lead)).span
-    if is_flat and tensor.ndim > 2 and pair <= _LARGEST_PAIR:
+    span = np.eye(levels)
+    if tensor.ndim > 2 and pair <= _LARGEST_PAIR:
         rows = np.moveaxis(tensor, (lead, other), (0, 1)).reshape(pair, -1)
         density = (rows @ rows.conj().T).reshape(levels, -1, levels, pair // levels)
         swapped = density.swapaxes(1, 3).reshape(pair, pair)
         cubed = (swapped @ swapped).reshape(levels, -1) @ swapped.reshape(levels, -1).conj().T
-        span = np.linalg.eigh(cubed).eigenvectors[:, ::-1]
+        span = np.linalg.eigh(cubed).eigenvectors
     weighting = span * np.linspace(1, 0.5, levels) @ span.conj().T
-    filtered = np.moveaxis(np.tensordot(weighting, tensor, (1, lead)), 0, lead)
-    return [
-        span if p == lead else column_space(flattening(filtered, p)).span
-        for p in range(tensor.ndim)
-    ]
+    filtered = schmidt(mapped_party(tensor, weighting, lead))
+    return [span if party == lead else each.span for party, each in enumerate(filtered)]

@@ -24,6 +24,11 @@ def mapped(tensor: Array, maps: Iterable[Array]) -> Array:
     return tensor
 
 
+def mapped_party(tensor: Array, matrix: Array, party: int) -> Array:
+    """The tensor after a matrix acts on one party."""
+    return np.moveaxis(np.tensordot(matrix, tensor, (1, party)), 0, party)
+
+
 def flattening(tensor: Array, party: int) -> Array:
     """The matrix with one party on its rows, and all others on its columns."""
     return np.moveaxis(tensor, party, 0).reshape(tensor.shape[party], -1)
@@ -56,7 +61,7 @@ def refitted_maps(
             gram = rows @ rows.conj().T + (residual**2 + ROUNDOFF) * identity
             correction = identity + np.linalg.solve(gram, rows @ (target - rows).conj().T).conj().T
         refitted.append(correction @ matrix)
-        fit = np.moveaxis(np.tensordot(correction, fit, (1, party)), 0, party)
+        fit = mapped_party(fit, correction, party)
     return refitted
 
 

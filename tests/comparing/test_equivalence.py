@@ -10,7 +10,7 @@ import pytest
 import qutip
 
 import qchow
-from benchmarks.equivalence import CUBICS, FAMILIES, cubic, generic, local_map, moved, noisy
+from benchmarks.equivalence import CUBICS, FAMILIES, SLOW, cubic, generic, local_map, moved, noisy
 from qchow import InvalidStateError, SymmetricState, equivalence, states
 from qchow.cli import main
 from qchow.reading.kets import parse_kets
@@ -70,7 +70,7 @@ def test_known_answers(first, second, by_maps, by_unitaries):
 
 
 @pytest.mark.parametrize("condition", [1, 10])
-@pytest.mark.parametrize("name", [n for n in FAMILIES if not {"24", "48", "100"} & {*n.split()}])
+@pytest.mark.parametrize("name", [name for name in FAMILIES if name not in SLOW])
 def test_planted_maps_are_found(name, condition):
     rng = np.random.default_rng(len(name))
     first = FAMILIES[name][0](rng)
