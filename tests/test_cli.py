@@ -239,3 +239,10 @@ def test_options_that_say_how_to_read_counts(run):
     for order, fidelity in ([], 0.1), (["--reverse"], 0.9):
         result = json.loads(run(*verify, "--form", "counts", "--shots", "500", *order)[1])
         assert (result["fidelity"], result["shots"]) == (pytest.approx(fidelity), 500)
+
+
+def test_a_fitted_phase_is_in_the_json(run):
+    data, target = "|000> + i|111>", "|000> + |111>"
+    result = json.loads(run("verify", data, "--target", target, "--fit-phase", "--json")[1])
+    assert (result["fidelity"], result["phase"]) == pytest.approx((1, np.pi / 2))
+    assert (result["is_lower_bound"], result["raw_fidelity"]) == (False, None)

@@ -61,11 +61,11 @@ def state_words(options: argparse.Namespace) -> str:
 def read_argument(options: argparse.Namespace) -> State:
     """The state that STATE, --form and --variable describe."""
     state = options.state
-    parties = options.parties if options.form in ("spin", "counts") else None  # Others regroup.
+    parties = options.parties if options.form == "spin" else None  # Others are regrouped later.
     is_of_matrix = options.command == "analyze" and options.form != "counts"
     shots = None if is_of_matrix else getattr(options, "shots", None)
     how = {"variable": options.variable, "form": options.form, "parties": parties}
-    how |= files.counting_options(options.form, getattr(options, "reverse", False), shots)
+    how |= files.counting_options(options.form, bool(getattr(options, "reverse", None)), shots)
     if state == "-":
         with located("standard input"):
             if hasattr(sys.stdin, "buffer"):

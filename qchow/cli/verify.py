@@ -35,6 +35,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="of the interval (default: 0.95)",
     )
+    add("--fit-phase", action="store_true", help="for a GHZ target: take the best relative phase")
     add_counts(parser)
     add("--json", action="store_true", help="print the result as JSON")
 
@@ -49,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
         target = read_argument(argparse.Namespace(**vars(options) | as_target))
         if options.parties not in (None, parse_input(target).parties):
             target = read_pure(target, options.parties, None).tensor  # Bare data follow it.
-    result = qchow.verify(data, target, confidence=options.confidence)
+    result = qchow.verify(data, target, confidence=options.confidence, fit_phase=options.fit_phase)
     if options.json:
         fields = {"format": FORMAT, "version": VERSION} | asdict(with_terminal_notes(result))
         print(json.dumps(fields, indent=2, allow_nan=False))

@@ -10,10 +10,9 @@ from typing import Any
 from qchow.decoding import parse_json, without_repeats
 from qchow.errors import InvalidStateError
 from qchow.messages import Message, Option, message_of, names_option
-from qchow.reading import count_walk
+from qchow.reading import count_records as records
 from qchow.reading.cells import split_cells, split_lines
-from qchow.reading.count_entries import EXPECTED, counts_of
-from qchow.reading.count_walk import NUMBER, OUTCOME, REMARK, Entry, is_setting, role, setting_in
+from qchow.reading.count_records import OUTCOME, Entry, is_outcome, is_setting, role, setting_in
 from qchow.results.counts import Counts
 
 Row = tuple[str, list[str]]  # Its place, and its cells.
@@ -40,9 +39,9 @@ _SPREADSHEET_DIGITS = 15  # A longer number loses its last digits in a spreadshe
 
 
 def read_counts(
-    text: str, variable: str | None = None, parties: int | None = None, **options: Any
+    text: str, variable: str | None = None, reverse: bool = False, shots: int | None = None
 ) -> Counts:
-    """The counts in a text. The `options` are `reverse` and `shots`.
+    """The counts in a text. The options are those of `read_state`.
 
     >>> read_counts("setting,00,01,10,11\\nZZ,48,1,2,49\\nXX,51,0,3,46")
     <Counts of 2 qubits: 2 settings, 200 shots>
@@ -50,7 +49,7 @@ def read_counts(
     try:
         entries = _printed_entries(re.sub(r"(?m)^[ \t]*(#|//).*", "", text))
         entries = _with_leading_zeros(_table_entries(text)) if entries is None else entries
-        return counts_of(entries, variable, parties, **options)
+        return records.counts_of(entries, variable, reverse, shots)
     except InvalidStateError as error:
         is_explained = names_option(message_of(error), "shots") or _ANY_OUTCOME.search(text)
         if is_explained or not _EXPECTATION.search(text[:_SAMPLE]):
@@ -80,7 +79,7 @@ def _printed_entries(text: str) -> list[Entry] | None:
     """From dicts, and from lines such as "010: 25", each beside or under its setting if any."""
     prose, values = _cut_out_literals(text)
     if re.fullmatch(r"[^\0]*\0[^\0]*", prose) and not setting_in(prose)[0]:
-        return count_walk.walk(next(values), Entry())
+        return records.walk(next(values), Entry())
     entries: list[Entry] = []
     heading, is_used = None, False
     for number, line in enumerate(map(str.strip, prose.split("\n")), 1):
@@ -96,7 +95,7 @@ def _printed_entries(text: str) -> list[Entry] | None:
         for column, (part, setting) in enumerate(zip(parts[:-1], own, strict=False), 1):
             at = Entry(place, setting or heading, path=(f"column_{column}",) if are_columns else ())
             value = {part: next(values)} if part == setting else next(values)
-            entries += count_walk.walk_rows([(place, value)], at, len(entries))
+            entries += records.walk_rows([(place, value)], at, len(entries))
     has_blocks = any(entry.setting and entry.table for entry in entries)
     is_table = re.search(r"(?m)^[XYZ]++[,;\t ]++[01]++[,;\t ]++[0-9]+$", prose)
     return entries if "\0" in prose or (has_blocks and not is_table) else None
@@ -139,7 +138,7 @@ def _as_json(literal: str) -> str:
 
 def _table_entries(text: str) -> list[Entry]:
     names, rows = _split_table(text)
-    (place, first), roles = rows[0], set(map(role, names))
+    first, roles = rows[0][1], set(map(role, names))
     has_values = roles & {"counts", "probability", "shots"} or ("x" in names and len(names) > 4)
     if {"x", "y", "z"} <= roles and has_values:
         return _long_entries(names, rows)
@@ -148,22 +147,13 @@ def _table_entries(text: str) -> list[Entry]:
     if sum(bool(setting_in(name)[0]) for name in names) > 1 and not any(map(is_setting, first)):
         return _column_entries(names, _equally_long(rows, len(names)))
     if not names and is_setting(first[0]) and len(first) > 4:
-        return _grid_entries(["", *_binary_order(place, len(first) - 1)], rows)
+        return _grid_entries(["", *map(str, range(len(first) - 1))], rows)
     return _long_entries(names, rows)
-
-
-def _binary_order(place: str, size: int) -> list[str]:
-    """The outcomes of a list of 2^N shots that has no labels."""
-    if size < 2 or size.bit_count() > 1:
-        raise InvalidStateError(
-            f"{place}: Without outcomes above them, N qubits need 2^N counts, but there are {size}."
-        )
-    return [f"{index:0{size.bit_length() - 1}b}" for index in range(size)]
 
 
 def _is_grid_header(cells: list[str]) -> bool:
     """Whether a line lists outcomes, as opposed to the shots of a setting with a typing error."""
-    outcomes = [cell for cell in cells if count_walk.is_outcome(cell)]
+    outcomes = [cell for cell in cells if is_outcome(cell)]
     if any(map(is_setting, cells)) or (len(outcomes) < 4 and outcomes != ["0", "1"]):
         return False
     if len(set(outcomes)) < len(outcomes):
@@ -174,7 +164,7 @@ def _is_grid_header(cells: list[str]) -> bool:
 
 def _has_values(cells: list[str]) -> bool:
     """Whether a line is a row or a grid's header, as opposed to a title or to names."""
-    values = [cell for cell in cells if re.fullmatch(NUMBER, cell) or count_walk.is_outcome(cell)]
+    values = [cell for cell in cells if re.fullmatch(records.NUMBER, cell) or is_outcome(cell)]
     is_row = bool(values) and any(len(cell) > 1 and is_setting(cell) for cell in cells)
     is_row = is_row and (len(cells) > 2 or len(cells[0]) == len(cells[-1]))
     return is_row or len(values) > 1
@@ -189,7 +179,7 @@ def _split_table(text: str) -> tuple[list[str], list[Row]]:
     rows = [row for row in rows if not re.fullmatch("(?i)totals?|sum", "".join(row[1][:1]))]
     start = next((index for index, (_, cells) in enumerate(rows) if _has_values(cells)), None)
     if start is None:
-        raise InvalidStateError(f"{EXPECTED}, but found no such rows.")
+        raise InvalidStateError(f"{records.EXPECTED}, but found no such rows.")
     (place, first), width = rows[start], len(_trimmed(rows[start][1]))
     headers = [_trimmed(cells) for _, cells in rows[:start] if sum(map(bool, cells)) > 1]
     names = next((cells for cells in reversed(headers) if len(cells) >= width), [])
@@ -222,7 +212,7 @@ def _column_entries(names: list[str], rows: list[Row]) -> list[Entry]:
         Entry(place, setting_in(name)[0], {cells[outcome]: cells[column]}, (name,))
         for place, cells in rows
         for column, name in enumerate(names)
-        if column != outcome and name and not REMARK.match(name)
+        if column != outcome and name and not records.REMARK.match(name)
     ]
 
 
@@ -236,16 +226,16 @@ def _long_entries(names: list[str], rows: list[Row]) -> list[Entry]:
     usual = ["x", "y", "z"] if roles[:3] == ["x", "y", "z"] else ["setting"]
     if len(filled) == len(usual) + 2 and (None in roles or roles[-1] == "index"):
         columns = dict(zip([*usual, "outcome", "counts"], filled, strict=True))
-    elif {"setting", "label", "x"} & set(map(role, names)) and set(roles) & count_walk.DATA:
+    elif {"setting", "label", "x"} & set(map(role, names)) and set(roles) & records.DATA:
         columns = without_repeats([(name, column) for column, name in enumerate(names) if name])
     else:
         raise InvalidStateError(
-            f"{place}: {EXPECTED}, but found {len(filled)} cells. Name the columns setting, "
-            "outcome and shots, or name each by its outcome, such as 010."
+            f"{place}: {records.EXPECTED}, but found {len(filled)} cells. Name the columns "
+            "setting, outcome and shots, or name each by its outcome, such as 010."
         )
     rows = _equally_long(rows, max(len(first), len(names)))
     named = [(place, {name: cells[k] for name, k in columns.items()}) for place, cells in rows]
-    return count_walk.walk_rows(named, Entry())
+    return records.walk_rows(named, Entry())
 
 
 def _grid_entries(header: list[str], rows: list[Row]) -> list[Entry]:
@@ -261,10 +251,14 @@ def _grid_entries(header: list[str], rows: list[Row]) -> list[Entry]:
     labels = {
         column: name
         for column, name in enumerate(header)
-        if column > setting and any([name, *first[column : column + 1]]) and not REMARK.match(name)
+        if column > setting
+        and any([name, *first[column : column + 1]])
+        and not records.REMARK.match(name)
     }
     if len(labels) > 2 and list(labels.values()) == list(map(str, range(len(labels)))):
-        labels = dict(zip(labels, _binary_order(place, len(labels)), strict=True))
+        if len(labels).bit_count() > 1:
+            raise InvalidStateError(f"{place}: N qubits need 2^N counts, not {len(labels)}.")
+        labels = {k: f"{int(n):0{len(labels).bit_length() - 1}b}" for k, n in labels.items()}
     return [
         Entry(place, cells[setting], {outcome: cells[column]})
         for place, cells in _equally_long(rows, len(header))

@@ -86,9 +86,9 @@ def read_state(
             that of `qutip.piqs`. "fock": amplitudes whose labels are occupation numbers.
             "majorana": a point in each row, as x, y, z or as polar and azimuthal angle.
             "density": a density matrix. "counts": measured outcomes, which give `Counts`.
-        parties: The number of qubits of a matrix under `form="spin"`, or of counts whose outcomes
-            are numbers. Without it, a matrix that could be a `piqs` state is read as one, with a
-            warning. To regroup any other state, give `parties` to the function that takes it.
+        parties: The number of qubits of a matrix under `form="spin"`. Without it, a matrix that
+            could be a `piqs` state is read as one, with a warning. To regroup any other state,
+            give `parties` to the function that takes it.
         reverse: For counts: party 0 is the last character of an outcome, as in Qiskit.
         shots: For counts: the values are probabilities, of this many shots in each setting.
 
@@ -119,7 +119,7 @@ def read_state(
         SymmetricState([ 1.,  0.,  0., -1.], parties=3, levels=2)
     """
     checks.one_of(form, "form", FORMS)
-    if parties is not None and form not in ("spin", "counts"):
+    if parties is not None and form != "spin":
         advice = "Give it to the function that takes the state."
         raise checks.invalid_option("parties", "left out unless the form is spin", parties, advice)
     how = counting_options(form, reverse, shots)
@@ -213,7 +213,7 @@ def read_text(
         )
     text = printed.without_prompts(re.sub(r"(?m)^```\w*$", "", text))  # Markdown's fences too.
     if form == "counts":
-        return read_counts(text, variable, parties, **counting)
+        return read_counts(text, variable, **counting)
     with advising_counts(text), printed.explained(text):
         content = _parse_text(text, variable, form)
     if form == "density" and isinstance(content, np.ndarray):

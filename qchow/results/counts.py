@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import json
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+import numbers
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from qchow.checks import is_instance, one_of, whole_number
+from qchow.checks import is_instance, is_whole, one_of, whole_number
 from qchow.decoding import located
 from qchow.errors import InvalidStateError, require_memory
 from qchow.messages import Message, Option, quoted
-from qchow.results.outcomes import as_table, bit_rows, merged, spelling, whole_shots
 from qchow.tensor.basis import Array
 
 AXES_KEY = "measurement_axes"  # In a circuit's metadata: a list of [x, y, z], one for each party.
@@ -22,13 +24,9 @@ READOUT_KEY = "readout_calibration"  # In its place: 0 or 1, the bit that all pa
 OUTCOME_REGISTER = "outcome"  # A classical register of such a circuit. Party p is on its bit p.
 PAULI_AXES = {"X": (1.0, 0.0, 0.0), "Y": (0.0, 1.0, 0.0), "Z": (0.0, 0.0, 1.0)}
 SAME_AXIS = 1e-9  # Unit vectors that differ by less are taken for the same.
-
-
-class Readout(NamedTuple):
-    """Each party's P(1|0) and P(0|1), and the shots that measured them unless they are exact."""
-
-    errors: Any
-    shots: Any = None
+_ROUNDED_COUNT = 1e-4  # A stored frequency times its shots is a whole number within this.
+_ROUNDED_SUM = 0.02  # Stored probabilities add up to 1 within this.
+_MOST_SHOTS = 2**53  # In one setting. Up to here, doubles count exactly.
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -88,7 +86,7 @@ class Counts:
         readout: Any = None,
     ) -> None:
         one_of(reverse, "reverse", (False, True))
-        total = None if shots is None else whole_number(shots, "shots", 1)
+        total = None if shots is None else min(whole_number(shots, "shots", 1), _MOST_SHOTS)
         settings = _listed_settings(settings)
         if reverse and any(map(_is_circuit, settings)):
             problem = "The circuits of measurement_circuits know the order of their bits. Leave "
@@ -98,15 +96,17 @@ class Counts:
         if readout is not None and set(prepared) != {None}:
             raise InvalidStateError("The circuits calibrate the readout. Leave readout out.")
         if _is_pair_of_counts(readout):  # They are written like those of the first setting.
-            settings, entries = settings + settings[:1] * 2, [*entries, *readout]
+            settings, entries = (
+                settings + settings[:1] * 2,
+                [*entries, *_listed_counts(readout, [0, 1])],
+            )
             prepared += [0, 1]
         runs = _runs(settings, entries, prepared, reverse, total)
         if None not in runs:
             raise InvalidStateError("These circuits only calibrate the readout. Add the settings.")
         axes, outcomes, tallies = zip(*runs.pop(None), strict=True)
         fields: dict[str, Any] = {"axes": np.array(axes), "outcomes": outcomes, "tallies": tallies}
-        if runs or readout is not None:
-            readout = _calibrated(runs) if runs else readout
+        if (readout := _calibrated(runs) if runs else readout) is not None:
             fields["readout"], fields["readout_shots"] = _checked_readout(readout, len(axes[0]))
         self.__setstate__(fields)
 
@@ -172,8 +172,8 @@ class Counts:
                 table[outcome] = table.get(outcome, 0) + shots
         lines = [f'"{setting}": {json.dumps(table)}' for setting, table in tables.items()]
         if self.readout is not None:
-            readout = Readout(self.readout.tolist(), self.readout_shots)
-            lines.append(f'"readout": {json.dumps(readout._asdict())}')
+            readout = {"errors": self.readout.tolist(), "shots": self.readout_shots}
+            lines.append(f'"readout": {json.dumps(readout)}')
         return "{\n" + ",\n".join(lines) + "\n}"
 
     def __len__(self) -> int:
@@ -230,10 +230,36 @@ def _listed_settings(settings: Any) -> list[Any]:
 
 def _listed_counts(counts: Any, settings: list[Any]) -> list[Any]:
     """One entry for each setting. Those of a Qiskit result are checked against their circuits."""
-    entries, metadata = _experiments(counts, settings)
-    if len(entries) != len(settings):
+    listed, metadata = [], []
+    if is_instance(counts, "qiskit.primitives", "PubResult", "BitArray"):
+        counts = [counts]
+    if is_instance(counts, "qiskit.result", "Result"):
+        if not all("counts" in counts.data(index) for index in range(len(counts.results))):
+            raise InvalidStateError("The result has no counts. Run circuits that measure.")
+        listed = [counts.get_counts(index) for index in range(len(counts.results))]
+        metadata = [(entry.header or {}).get("metadata") for entry in counts.results]
+    elif isinstance(counts, Mapping):
+        by_name = all(isinstance(name, str) and name in counts for name in settings)
+        listed = [counts[name] for name in settings] if by_name else [counts]
+    elif isinstance(counts, Iterable) and not isinstance(counts, str):
+        for entry in counts:
+            is_pub = is_instance(entry, "qiskit.primitives", "PubResult")
+            tables = [table := _sampled(entry.data) if is_pub else entry]
+            if is_instance(table, "qiskit.primitives", "BitArray"):
+                tables = [table.get_counts(point) for point in np.ndindex(table.shape)]
+            listed += tables
+            metadata += [entry.metadata.get("circuit_metadata") if is_pub else None] * len(tables)
+        if len(settings) == 1 and all(isinstance(shot, str) for shot in listed):
+            listed = [listed]
+    else:
         raise InvalidStateError(
-            f"There are {len(settings)} settings, but counts for {len(entries)}. Pass counts for "
+            "Expected the settings, and then counts as a list of dicts or a Qiskit result, but "
+            f"found a {type(counts).__name__}. For a job, pass job.result(); for a dict from "
+            "settings to counts, Counts(data.keys(), data.values())."
+        )
+    if len(listed) != len(settings):
+        raise InvalidStateError(
+            f"There are {len(settings)} settings, but counts for {len(listed)}. Pass counts for "
             "each setting, in the same order. In a sweep, each set of parameters is a setting."
         )
     for index, (setting, ran) in enumerate(zip(settings, metadata, strict=False)):
@@ -242,41 +268,7 @@ def _listed_counts(counts: Any, settings: list[Any]) -> list[Any]:
                 f"Result {index + 1} comes from a circuit with another setting than circuit "
                 f"{index + 1}. Pass the circuits that were run, in the same order."
             )
-    return entries
-
-
-def _experiments(counts: Any, settings: list[Any]) -> tuple[list[Any], list[Any]]:
-    """An entry for each experiment, and the metadata of their circuits if a result has those."""
-    if is_instance(counts, "qiskit.result", "Result"):
-        if not all("counts" in counts.data(index) for index in range(len(counts.results))):
-            raise InvalidStateError("The result has no counts. Run circuits that measure.")
-        listed = [counts.get_counts(index) for index in range(len(counts.results))]
-        return listed, [(entry.header or {}).get("metadata") for entry in counts.results]
-    if isinstance(counts, Mapping):
-        by_name = all(isinstance(name, str) and name in counts for name in settings)
-        return [counts[name] for name in settings] if by_name else [counts], []
-    if any(is_instance(counts, "qiskit.primitives", kind) for kind in ("PubResult", "BitArray")):
-        counts = [counts]
-    if counts is None:
-        raise InvalidStateError(
-            "Counts takes the settings, and then their counts. For a dict from settings to counts, "
-            'pass Counts(data.keys(), data.values()); for one setting, Counts("ZZZ", counts).'
-        )
-    if not isinstance(counts, Iterable) or isinstance(counts, str):
-        raise InvalidStateError(
-            "Expected counts as a list of dicts, a Qiskit Result or a Sampler result, but found a "
-            f"{type(counts).__name__}. For a job, pass job.result()."
-        )
-    listed, metadata = [], []
-    for entry in counts:
-        is_pub = is_instance(entry, "qiskit.primitives", "PubResult")
-        table = _sampled(entry.data) if is_pub else entry
-        is_sweep = is_instance(table, "qiskit.primitives", "BitArray") and table.shape
-        tables = [table.get_counts(at) for at in np.ndindex(table.shape)] if is_sweep else [table]
-        listed += tables
-        metadata += [entry.metadata.get("circuit_metadata") if is_pub else None] * len(tables)
-    are_shots = len(settings) == 1 and all(isinstance(entry, str) for entry in listed)
-    return [listed] if are_shots else listed, metadata
+    return listed
 
 
 def _same_setting(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
@@ -346,25 +338,24 @@ def _runs(
         width = None  # An outcome that is a number could hold one register or all.
     for name, entry in zip(names, entries, strict=True):
         with located(name):
-            tables.append(as_table(entry, width))
-    in_bits, runs = spelling(tables, width), defaultdict(list)
+            tables.append(_as_table(entry, width))
+    in_bits, runs = _spelling(tables, width), defaultdict(list)
     for name, setting, axes, table, bit in zip(
         names, settings, all_axes, tables, prepared, strict=True
     ):
         with located(name):
-            shots = whole_shots(table, total, may_differ=bit is not None)
-            bits = bit_rows(list(table), in_bits)
+            has_own_shots = bit is not None and all(is_whole(n, 0) for n in table.values())
+            shots = whole_shots(table, None if has_own_shots else total)
+            bits = _bit_rows(list(table), in_bits)
             bits = _of_register(bits, setting) if _is_circuit(setting) else bits
             width = width or bits.shape[1]
-            if (parties := len(axes) if axes.ndim == 2 else width) != bits.shape[1]:
+            if bits.shape[1] != width or (axes.ndim == 2 and len(axes) != width):
                 raise InvalidStateError(
-                    f"It measures {parties} qubits, but the outcome {quoted(next(iter(table)))} "
-                    f"has length {bits.shape[1]}. All settings need outcomes of one length."
+                    f"The outcome {quoted(next(iter(table)))} has length {bits.shape[1]}. All "
+                    f"settings and outcomes need one length, that of the first: {width}."
                 )
-            if parties != width:
-                raise InvalidStateError(f"All settings need one length, but another has {width}.")
         bits = bits[:, ::-1] if reverse else bits
-        runs[bit].append((np.broadcast_to(axes, (width, 3)), *merged(bits, shots)))
+        runs[bit].append((np.broadcast_to(axes, (width, 3)), *_merged(bits, shots)))
     return runs
 
 
@@ -378,42 +369,162 @@ def _of_register(bits: Array, circuit: Any) -> Array:
 
 def _is_pair_of_counts(readout: Any) -> bool:
     """Whether these are two runs, as opposed to the errors of two parties."""
-    if isinstance(readout, Readout | Mapping | np.ndarray) or not hasattr(readout, "__len__"):
-        return False
-    are_rows = (isinstance(e, list | tuple | np.ndarray) and len(e) <= 2 for e in readout)
-    return len(readout) == 2 and not any(are_rows)
+    is_pair = isinstance(readout, list | tuple) and len(readout) == 2
+    return is_pair and not any(isinstance(e, Sequence | np.ndarray) and len(e) < 3 for e in readout)
 
 
-def _calibrated(runs: Mapping[int | None, list[tuple[Array, Array, Array]]]) -> Readout:
-    """How often each party read wrong in the calibrations. Repeats are added up."""
+def _calibrated(runs: Mapping[int | None, list[tuple[Array, Array, Array]]]) -> dict[str, Any]:
+    """How often each party read wrong, as `to_json` writes it. Repeats are added up."""
     errors, totals = [], []
     for bit in (0, 1):
         if bit not in runs:
             raise InvalidStateError(f"The readout's calibration lacks the circuit of all {bit}s.")
         totals.append(sum(int(shots.sum()) for _, _, shots in runs[bit]))
         errors.append(sum(shots @ (bits != bit) for _, bits, shots in runs[bit]) / totals[-1])
-    return Readout(np.transpose(errors), totals)
+    return {"errors": np.transpose(errors), "shots": totals}
 
 
 def _checked_readout(readout: Any, parties: int) -> tuple[Array, Any]:
-    given, shots = readout if isinstance(readout, Readout) else (readout, None)
+    fields = readout if isinstance(readout, Mapping) else {"errors": readout}
     try:
-        errors = np.array(given, float)
-    except (TypeError, ValueError, OverflowError):
+        errors, shots = np.array(fields.get("errors"), float), fields.get("shots")
+        shots = shots and tuple(whole_number(shots[bit], "shots", 1) for bit in (0, 1))
+    except (TypeError, ValueError, OverflowError, LookupError):
         errors = np.empty(0)
     if errors.shape != (parties, 2) or not (errors >= 0).all():
         raise InvalidStateError(
             "Expected the readout as a pair of counts, of all zeros and of all ones, or as "
-            f"{parties} rows of the chances P(1|0) and P(0|1), but found {quoted(given)}."
+            f"{parties} rows of the chances P(1|0) and P(0|1), but found {quoted(readout)}."
         )
     if errors[worst := errors.sum(axis=1).argmax()].sum() >= 1:
         raise InvalidStateError(
-            f"Party {worst} misreads 0 with chance {errors[worst, 0]:.3g} and 1 with chance "
-            f"{errors[worst, 1]:.3g}, which is no better than a coin toss. Give the chances of "
+            f"The readout of party {worst} is no better than a coin toss. Give the chances of "
             "error, or the counts of all zeros first; or measure another qubit."
         )
-    if shots is not None and not (isinstance(shots, list) and len(shots) == 2):
-        raise InvalidStateError(
-            f"Expected the readout's two numbers of shots, not {quoted(shots)}."
-        )
-    return errors, shots and tuple(whole_number(each, "shots", 1) for each in shots)
+    return errors, shots or None
+
+
+# Outcomes, in any of the ways to write them.
+
+
+def _as_table(entry: Any, parties: int | None) -> Mapping[Any, Any]:
+    """A dict from outcomes to shots, from such a dict or a list of shots."""
+    if isinstance(entry, Mapping):
+        return entry
+    listed = entry.tolist() if hasattr(entry, "tolist") else entry
+    if isinstance(listed, Sequence) and not isinstance(listed, str):
+        shots = [tuple(s) if isinstance(s, list | np.ndarray) else s for s in listed]
+        if parties and len(shots) == 2**parties and isinstance(shots[0], numbers.Real):
+            raise InvalidStateError(
+                f"Expected a dict, since {len(shots)} numbers could be as many shots or a count "
+                "for each outcome. Pass Counter(shots) or dict(enumerate(counts))."
+            )
+        with suppress(TypeError):  # A shot is itself a table.
+            return Counter(shots)
+    raise InvalidStateError(
+        f'Expected a dict from outcomes, like "010", to shots, or a list of shots, not '
+        f"{quoted(entry)}."
+    )
+
+
+def _spelling(tables: Iterable[Mapping[Any, Any]], parties: int | None) -> Callable[[Any], str]:
+    """The function that writes an outcome of these tables in bits, or as "" if it is none.
+
+    Whether "10" is decimal, and whether the 1 in a tuple is an eigenvalue, shows only in the other
+    outcomes, so all settings are read alike.
+    """
+    outcomes = {outcome for table in tables for outcome in table}
+    texts = [outcome for outcome in outcomes if isinstance(outcome, str)]
+    is_decimal = all(map(re.compile("0|[1-9][0-9]{0,999}").fullmatch, texts)) and any(
+        text.strip("01") for text in texts
+    )
+    has_signs = any(-1 in outcome for outcome in outcomes if isinstance(outcome, tuple))
+    digits = {1: "0", -1: "1"} if has_signs else {0: "0", 1: "1", "0": "0", "1": "1"}
+
+    def in_bits(outcome: Any) -> str:
+        if isinstance(outcome, tuple):
+            return "".join(digits.get(value, "?") for value in outcome)
+        if isinstance(outcome, str):
+            if not (is_decimal or re.fullmatch("0[xX][0-9a-fA-F]+|0b[01]+", outcome)):
+                return outcome.replace(" ", "")  # Qiskit puts spaces between registers.
+            number = int(outcome, 0)
+        elif is_whole(outcome, 0):
+            number = int(outcome)
+        else:
+            return ""
+        if parties is None:
+            raise InvalidStateError(
+                f"The outcome {quoted(outcome)} is a number, which does not show how many qubits "
+                "there are. Give a direction for each qubit, or outcomes such as 010."
+            )
+        return f"{number:0{parties}b}" if number.bit_length() <= parties else ""
+
+    return in_bits
+
+
+def _bit_rows(outcomes: list[Any], in_bits: Callable[[Any], str]) -> Array:
+    """The outcomes as rows of bits."""
+    texts = list(map(in_bits, outcomes))
+    for outcome, text in zip(outcomes, texts, strict=True):
+        if not text or text.strip("01"):
+            raise InvalidStateError(
+                'Expected outcomes as strings of 0 and 1, such as "010", or numbers below 2^N, but '
+                f"found {quoted(outcome)}. Write 0 for eigenvalue +1, and 1 for −1."
+            )
+        if len(text) != len(texts[0]):
+            raise InvalidStateError(
+                f"The outcomes {quoted(outcomes[0])} and {quoted(outcome)} differ in "
+                "length. Give one character for each qubit."
+            )
+    return np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1) - ord("0")
+
+
+def _merged(bits: Array, shots: Array) -> tuple[Array, Array]:
+    """The distinct rows of bits that occurred, in rising order, and their shots."""
+    bits, shots = np.ascontiguousarray(bits[shots > 0]), shots[shots > 0]
+    rows = bits.view(f"V{bits.shape[1]}").ravel()  # Many times quicker to sort than along an axis.
+    _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
+    return bits[first], np.bincount(inverse, shots).astype(np.int64)
+
+
+def whole_shots(table: Mapping[Any, Any], total: int | None) -> Array:
+    """The values of a table as integers: its counts, or its probabilities of `total` shots."""
+    for kind in set(map(type, table.values())):
+        if issubclass(kind, bool) or not issubclass(kind, numbers.Real):
+            raise InvalidStateError(
+                f"Counts must be numbers of shots, not of type {kind.__name__}."
+            )
+    if not all(abs(count) <= _MOST_SHOTS / len(table) for count in table.values()):
+        raise InvalidStateError("A count is NaN, infinite or too large to be a number of shots.")
+    shots = np.array(list(table.values()), float)
+    fractional = abs(shots - shots.round()) > _ROUNDED_COUNT
+    are_probabilities = abs(shots.sum() - 1) <= _ROUNDED_SUM and shots.min() >= 0
+    if are_probabilities and total is not None:
+        return _apportioned(shots / shots.sum(), total)
+    if are_probabilities and fractional.any():
+        problem = "These are probabilities, and an error bar needs the number of shots. Pass "
+        raise InvalidStateError(Message(problem, Option("shots", literal="K"), "."))
+    if total is not None and shots.min(initial=0) == 0 and shots.sum() != total:
+        problem = f" says that the values are probabilities, but they add up to {shots.sum():.6g}."
+        raise InvalidStateError(Message(Option("shots", total), problem))
+    for wrong, fault in ((shots < 0, "negative"), (fractional, "fractional")):
+        if wrong.any():
+            raise InvalidStateError(
+                f"The outcome {quoted(list(table)[wrong.argmax()])} has a {fault} count, "
+                f"{shots[wrong.argmax()]:.10g}. Pass whole numbers of shots as they were measured: "
+                "scaled or corrected counts would give a wrong error bar."
+            )
+    if not shots.round().any():
+        raise InvalidStateError("It has no shots. Leave it out.")
+    return shots.round().astype(np.int64)
+
+
+def _apportioned(probabilities: Array, total: int) -> Array:
+    """The nearest whole numbers that add up to `total`, if no parity moves by its error bar."""
+    exact = probabilities * total
+    shots = exact.astype(np.int64)
+    shots[np.argsort(shots - exact, kind="stable")[: max(0, total - shots.sum())]] += 1
+    if abs(shots - exact).sum() > np.sqrt(total):
+        problem = f"These probabilities are far from any frequencies of {total} shots. Check "
+        raise InvalidStateError(Message(problem, Option("shots"), ", and pass them uncorrected."))
+    return shots

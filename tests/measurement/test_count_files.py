@@ -158,7 +158,6 @@ def test_one_letter_serves_all_qubits(read):
     expected = Counts(["ZZZ", "XXX"], [{"000": 4, "111": 5}, {"011": 9}])
     assert read('{"Z": {"000": 4, "111": 5}, "X": {"011": 9}}') == expected
     assert read("outcome,Z,X\n000,4,0\n011,0,9\n111,5,0") == expected
-    assert read('{"Z": {"0": 4, "7": 5}, "X": {"3": 9}}', parties=3) == expected
 
 
 def test_order_and_probabilities(read):
@@ -215,6 +214,11 @@ def test_several_experiments_need_a_variable(read, text, variable):
 def test_counts_that_are_left_out_are_named(read, name):
     with pytest.warns(UserWarning, match=f"left out.*'{name}'"):
         assert read(json.dumps(DICTS | {name: {"00": 5, "11": 4}})) == PAULI
+
+
+def test_corrected_counts_beside_whole_ones_are_named(read):
+    with pytest.warns(UserWarning, match="left out.*'mitigated.XZ'"):
+        assert read(json.dumps({"raw": DICTS, "mitigated": {"XZ": {"00": 9.7}}})) == PAULI
 
 
 def test_one_of_several_states(read):

@@ -1,10 +1,14 @@
-"""One walk over nested records, which finds each table of outcomes and the setting that it has."""
+"""Counts in nested records. One walk finds each table of outcomes, and the setting that it has.
+
+Tables to which the same names lead, apart from settings and places in lists, are one experiment.
+"""
 
 from __future__ import annotations
 
 import base64
 import io
 import re
+import warnings
 import zlib
 from collections import Counter, defaultdict
 from functools import lru_cache
@@ -12,14 +16,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qchow.decoding import parsing
+from qchow.checks import is_whole
+from qchow.decoding import located, parsing
 from qchow.errors import InvalidStateError
-from qchow.messages import quoted
+from qchow.messages import Message, Option, quoted
 from qchow.reading.binary import read_npy
 from qchow.reading.cells import role_of
-from qchow.reading.nested import MAX_AXES
-from qchow.results.counts import AXES_KEY, READOUT_KEY, Readout
+from qchow.reading.nested import MAX_AXES, refusal_to_choose
+from qchow.results.counts import AXES_KEY, PAULI_AXES, READOUT_KEY, Counts, whole_shots
 
+EXPECTED = (
+    'Expected JSON such as {"XYZ": {"010": 25}}, rows such as XYZ,010,25, or a grid with the '
+    "outcomes above and a row for each setting"
+)
 NUMBER = r"[-+]?(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 OUTCOME = re.compile(r"(?:0b|[^\W\d]++\(?|\|)?([01][01 ]*|[-+]+)(?:[>⟩)]|[.,]0+)?")
 REMARK = re.compile(r"(?=\D*$).*(total|sum|shots|note|comment|remark)", re.IGNORECASE)
@@ -102,7 +111,7 @@ def walk(value: Any, at: Entry) -> list[Entry]:
     if table := (_keyed(value) if isinstance(value, dict) else _listed(value, at)):
         return [at._replace(table=table)]
     if isinstance(value, dict):
-        return _record(_with_metadata(value), value, at)
+        return _record(value, at)
     return walk_rows([(f"entry {number}", row) for number, row in enumerate(value, 1)], at)
 
 
@@ -154,15 +163,11 @@ def _listed(value: list[Any], at: Entry) -> dict[Any, Any] | None:
     return {f"{index:0{bits}b}": shots for index, shots in enumerate(value)}
 
 
-def _with_metadata(record: dict[str, Any]) -> dict[str, Any]:
+def _record(bare: dict[str, Any], outer: Entry) -> list[Entry]:
+    """The entries under a dict, which may name their setting, or be columns or a row of a table."""
+    record, fields = bare, defaultdict(list)
     while key := next((key for key in _METADATA if isinstance(record.get(key), dict)), None):
         record = record[key] | {name: value for name, value in record.items() if name != key}
-    return record
-
-
-def _record(record: dict[str, Any], bare: dict[str, Any], outer: Entry) -> list[Entry]:
-    """The entries under a dict, which may name their setting, or be columns or a row of a table."""
-    fields = defaultdict(list)
     for name, value in record.items():
         fields[role(name)].append(value)
     at, setting = outer, _named_setting(fields, outer)
@@ -180,22 +185,33 @@ def _record(record: dict[str, Any], bare: dict[str, Any], outer: Entry) -> list[
         may_label = len(column) in sizes or not is_setting(at.setting or "")
         if are_outcomes and may_label and len(set(column)) == len(column):
             at, record = at._replace(labels=column), record | {name: None}
-    for column in fields["setting"] + fields["label"]:
-        if isinstance(column, list) and all(setting_in(str(cell))[0] for cell in column):
-            names = [name for name in lists if len(lists[name]) == len(column)]
-            if DATA & set(map(role, names)):
-                rows = [{name: lists[name][row] for name in names} for row in range(len(column))]
-                return walk(rows, outer._replace(labels=at.labels))
+    if rows := _rows_of_columns(lists):
+        return walk(rows, outer._replace(labels=at.labels))
 
     entries = [entry for key, value in record.items() for entry in _field(key, value, at)]
     if any(entry.table for entry in entries):
         return entries
+    return _row(fields, at) or ([at] if setting else entries)
+
+
+def _rows_of_columns(lists: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    """A record for each setting, if one list holds settings and another as many counts."""
+    for name, settings in lists.items():
+        if role(name) in ("setting", "label") and all(setting_in(str(s))[0] for s in settings):
+            names = [other for other in lists if len(lists[other]) == len(settings)]
+            if DATA & set(map(role, names)):
+                return [{key: lists[key][row] for key in names} for row in range(len(settings))]
+    return []
+
+
+def _row(fields: dict[str | None, list[Any]], at: Entry) -> list[Entry]:
+    """The entry of a record with one outcome: with its count, or else as one shot."""
     outcomes = [cell for cell in fields["outcome"] if isinstance(cell, str | int)]
     outcomes = outcomes or list(filter(is_outcome, fields["source"] + fields["setting"]))
     values = fields["counts"] or fields["probability"] or fields["shots"]
     if len(outcomes) != 1 or len(values) > 1 or (not values and fields[None]):
-        return [at] if setting or outcomes else entries
-    kind = "total" if values is fields["shots"] and len(record) > (5 if fields["x"] else 3) else ""
+        return [at] if outcomes else []
+    kind = "total" if values is fields["shots"] and fields[None] else ""
     table = {str(outcomes[0]): values[0] if values else 1}
     return [at._replace(path=at.path[:-1], table=table, kind=kind if values else "shot")]
 
@@ -215,7 +231,7 @@ def _named_setting(fields: dict[str | None, list[Any]], outer: Entry) -> str | N
 
 
 def _field(key: str, value: Any, at: Entry) -> list[Entry]:
-    if key == "readout" and isinstance(value, dict) and set(value) == set(Readout._fields):
+    if key == "readout" and isinstance(value, dict) and set(value) == {"errors", "shots"}:
         return [at._replace(table=value, kind="readout")]
     setting, rest = setting_in(key)
     if setting is None and not isinstance(value, dict | list):
@@ -226,3 +242,153 @@ def _field(key: str, value: Any, at: Entry) -> list[Entry]:
         return walk(value, inside)
     inside = inside._replace(setting=setting, home=at.name, place=place, shots=None)
     return walk(value, inside) or ([] if rest else [inside])
+
+
+# From the entries to the counts of one experiment.
+
+
+def counts_of(entries: list[Entry], variable: str | None, reverse: bool, shots: Any) -> Counts:
+    """The counts of one experiment. The options are those of `read_state`."""
+    entries = entries if variable is None else _selected(entries, variable)
+    chosen = _one_experiment(entries)
+    _account_for_others(entries, chosen)
+    tables, is_own = _tables(chosen), chosen[0].kind == "circuit"
+    if is_own and reverse:
+        problem = "The circuits of measurement_circuits know the order of their bits. Leave "
+        raise InvalidStateError(Message(problem, Option("reverse"), " out."))
+    readout: Any = [tables.pop(bit, {}) for bit in "01"] if tables.keys() & {"0", "1"} else None
+    for entry in entries:
+        if entry.kind == "readout" and entry.name == chosen[0].name:
+            readout, errors = entry.table, entry.table["errors"]
+            readout["errors"] = errors[::-1] if reverse and isinstance(errors, list) else errors
+    axes = [setting if setting[1:].isalpha() else _directions(setting) for setting in tables]
+    return Counts(axes, tables.values(), reverse=reverse or is_own, shots=shots, readout=readout)
+
+
+def _selected(entries: list[Entry], variable: str) -> list[Entry]:
+    """The entries whose path or name starts with the `variable`, or else has it."""
+    trails = [f"\n.{'.'.join(map(str, entry.path))}.\n.{entry.name}." for entry in entries]
+    for part in (f"\n.{variable}.", f".{variable}."):
+        if found := [entry for entry, trail in zip(entries, trails, strict=True) if part in trail]:
+            return found
+    raise refusal_to_choose({entry.name for entry in entries if entry.table}, variable, "counts")
+
+
+def _has_setting(entry: Entry) -> bool:
+    is_calibration = entry.kind == "circuit" and entry.setting in ("0", "1")
+    return is_calibration or is_setting(entry.setting or "")
+
+
+def _has_counts(entry: Entry) -> bool:
+    values = (entry.table or {}).values()
+    return bool(values) and all(re.fullmatch(r"[0-9]+(\.0*)?", str(shots)) for shots in values)
+
+
+def _one_experiment(entries: list[Entry]) -> list[Entry]:
+    """Whole numbers are preferred to others, and "counts" or "outcome" to what is beside it."""
+    found = defaultdict(list)
+    for entry in entries:
+        if entry.table and _has_setting(entry):
+            found[entry.name].append(entry)
+    names = [name for name in found if all(map(_has_counts, found[name]))] or list(found)
+    for name in sorted(names):
+        if name in names and (match := re.fullmatch(r"(.*\.|)(counts|outcome)", name)):
+            names = [other for other in names if other == name or not other.startswith(match[1])]
+    settings = [{entry.setting for entry in found[name]} for name in names]
+    has_name_for_each = sum(map(len, settings)) == len(names) == len(set().union(*settings))
+    if len(names) > 1 and not has_name_for_each:
+        raise refusal_to_choose(names, None, "sets of counts")
+    return [entry for name in names for entry in found[name]]
+
+
+def _account_for_others(entries: list[Entry], chosen: list[Entry]) -> None:
+    """Refuse a faulty entry among the chosen ones, and warn of counts that are left out."""
+    homes, taken, left_out = {entry.home for entry in chosen}, set(map(id, chosen)), []
+    for entry in (entry for entry in entries if id(entry) not in taken):
+        has_identity = re.fullmatch("[XYZ]*I[IXYZ]*", entry.setting or "")
+        is_copy = re.fullmatch(r"(.*\.)?(memory|samples|shots|prob\w*)", entry.name)
+        if entry.setting is not None and (not chosen or (entry.home in homes and not has_identity)):
+            if not _has_setting(entry):
+                raise InvalidStateError(
+                    f"{entry.place}: Expected a setting, either a letter X, Y or Z for each qubit "
+                    f"or a direction such as 0.6 0 0.8, but found {quoted(entry.setting)}."
+                )
+            if not entry.table:
+                raise InvalidStateError(
+                    f'{entry.place}: Expected counts such as {{"010": 25}}, or a list of shots or '
+                    "of 2^N counts. Name the columns or fields setting, outcome and counts."
+                )
+        if (_has_counts(entry) or (entry.table and _has_setting(entry))) and not is_copy:
+            left_out.append(".".join(map(str, entry.path)) or entry.setting)
+    if not chosen:
+        raise InvalidStateError(f"{EXPECTED}. Outcomes need the setting that gave them.")
+    if left_out:
+        note = "These counts are left out, as they are another run or lack X, Y or Z for a qubit"
+        warnings.warn(f"{note}: {quoted(sorted(set(left_out), key=str), 200)}.", stacklevel=7)
+
+
+def _tables(entries: list[Entry]) -> dict[str, dict[Any, Any]]:
+    """Each setting's shots. Only single shots, and repeats of qchow's circuits, are added up."""
+    tables: dict[str, dict[Any, Any]] = defaultdict(dict)
+    first: dict[str, Entry] = {}
+    for entry in entries:
+        words = PUNCTUATION.sub(" ", str(entry.setting)).upper().split()
+        setting = "".join(words) if "".join(words).isalpha() else " ".join(words)
+        table, is_another = tables[setting], first.setdefault(setting, entry).path != entry.path
+        with located(entry.place):
+            for cell, shots in entry.table.items():
+                outcome = _outcome(cell)
+                if (is_another or outcome in table) and entry.kind not in ("shot", "circuit"):
+                    raise InvalidStateError(
+                        f"The outcome {quoted(cell)} of {quoted(entry.setting)} is given twice. "
+                        "Add up runs of one state, and give each state a name or a file of its own."
+                    )
+                table[outcome] = table.get(outcome, 0) + _shots(shots)
+    if entries[0].kind == "total" and all(len(set(t.values())) == 1 for t in tables.values()):
+        raise InvalidStateError(
+            "The shots are the same for all outcomes of a setting, so they look like their total. "
+            'Name the column with those of each outcome "counts", or "probability".'
+        )
+    seen, ones = set(map(str, set().union(*tables.values()))), range(len(setting) + 1)
+    if len(tables) > 1 and "2" in seen and seen == set(map(str, ones)):
+        raise InvalidStateError("The outcomes 0 to N look like numbers of ones. Give their bits.")
+    for setting, table in tables.items():
+        if is_whole(total := first[setting].shots, 2) and not _has_counts(first[setting]):
+            tables[setting] = dict(zip(table, whole_shots(table, total), strict=True))
+    return tables
+
+
+def _directions(setting: str) -> Any:
+    """One for each qubit, or one for all, which may be written as a letter."""
+    return np.array(PAULI_AXES.get(setting) or setting.split(), float).reshape(-1, 3).squeeze()
+
+
+def _outcome(cell: Any) -> Any:
+    """The bits in 010, |010>, n_010, P(010) or +-+. `Counts` reads numbers and tuples."""
+    if not isinstance(cell, str):
+        return cell
+    if match := OUTCOME.fullmatch(cell):
+        return match[1].translate(str.maketrans("+-", "01", " "))
+    if not is_outcome(cell):
+        raise InvalidStateError(
+            f"Expected an outcome such as 010, but found {quoted(cell)}. Write a 0 or a 1 for each "
+            "qubit; in a spreadsheet, format the column as text."
+        )
+    return cell if cell.isalnum() else tuple(map(int, cell[1:-1].split(",")))
+
+
+def _shots(value: Any) -> Any:
+    """A number. Whether it is a whole one is for `Counts` to say."""
+    if type(value) in (int, float):
+        return value
+    if not (cell := str(value)):
+        raise InvalidStateError("A count is missing. Write 0 if it is zero.")
+    if re.fullmatch(r"[1-9][0-9]{0,2}([.,][0-9]{3})+", cell):
+        raise InvalidStateError(
+            f"The count {quoted(cell)} could have a decimal mark or a thousands separator. Write "
+            "whole numbers of shots with neither."
+        )
+    number = re.sub(r"(?<=[0-9])[\s'’](?=[0-9]{3}\b)", "", cell).replace(",", ".")
+    if not re.fullmatch(NUMBER, number):
+        raise InvalidStateError(f"Expected a number of shots, but found {quoted(cell)}.")
+    return float(number)
