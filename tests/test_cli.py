@@ -242,7 +242,10 @@ def test_options_that_say_how_to_read_counts(run):
 
 
 def test_a_fitted_phase_is_in_the_json(run):
-    data, target = "|000> + i|111>", "|000> + |111>"
-    result = json.loads(run("verify", data, "--target", target, "--fit-phase", "--json")[1])
-    assert (result["fidelity"], result["phase"]) == pytest.approx((1, np.pi / 2))
+    even, odd = {"00": 500, "11": 500}, {"01": 500, "10": 500}
+    flat = {"00": 250, "01": 250, "10": 250, "11": 250}
+    data = json.dumps({"ZZ": even, "XX": flat, "YY": flat, "1 1 0": even, "-1 1 0": odd})
+    options = "--form", "counts", "--target", "|00> + |11>", "--fit-phase", "--json"
+    result = json.loads(run("verify", data, *options)[1])
+    assert (result["fidelity"], result["phase"]) == pytest.approx((1, np.pi / 2), abs=0.01)
     assert (result["is_lower_bound"], result["raw_fidelity"]) == (False, None)
