@@ -18,8 +18,8 @@ from qchow.results.counts import Counts
 Row = tuple[str, list[str]]  # Its place, and its cells.
 
 _SETTING_IN_TEXT = re.compile(
-    r"""(?m)^"?[XYZ]{2,}"?[,;\s]+\S{0,2}[01]"""
-    r"""|['"]([XYZ]{2,}|[-+.0-9e;]+( [-+.0-9e;]+){2,})['"]: *\{"""
+    r"""(?m)^"?[XYZ]{2,}"?[,;\s]+\S{0,2}[01]|[,;][XYZ]{2,}[,;]|"BitArray"|"[XYZ]{2,}"[,}]"""
+    r"""|['"]([XYZ]{2,}|[-+.0-9e;]+( [-+.0-9e;]+){2,})['"]: *(Counter\()?[{[]"""
 )
 _EXPECTATION = re.compile(r"""\b([IXYZ][0-9]? ?){2,}+["']?[\s,;:]++[-+]?[01]?\.[0-9]|[Ee]xpect""")
 _ANY_OUTCOME = re.compile(r"(?<![-:/.0-9])0[01x]++(?![-/.]|:[0-9])|\[\s*[0-9]+,")

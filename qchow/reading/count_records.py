@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qchow.checks import is_whole
-from qchow.decoding import located, parsing
+from qchow.decoding import LONGEST_PLACE, located, parsing
 from qchow.errors import InvalidStateError
-from qchow.messages import Message, Option, quoted
+from qchow.messages import Message, Option, excerpt, quoted
 from qchow.reading.binary import read_npy
 from qchow.reading.cells import role_of
 from qchow.reading.nested import MAX_AXES, refusal_to_choose
@@ -319,12 +319,13 @@ def _account_for_others(entries: list[Entry], chosen: list[Entry]) -> None:
                     "of 2^N counts. Name the columns or fields setting, outcome and counts."
                 )
         if (_has_counts(entry) or (entry.table and _has_setting(entry))) and not is_copy:
-            left_out.append(".".join(map(str, entry.path)) or entry.setting)
+            left_out.append(entry.setting if has_identity else entry.name or entry.place)
     if not chosen:
         raise InvalidStateError(f"{EXPECTED}. Outcomes need the setting that gave them.")
     if left_out:
         note = "These counts are left out, as they are another run or lack X, Y or Z for a qubit"
-        warnings.warn(f"{note}: {quoted(sorted(set(left_out), key=str), 200)}.", stacklevel=7)
+        listed = ", ".join(map(repr, dict.fromkeys(left_out)))
+        warnings.warn(f"{note}: {excerpt(listed, LONGEST_PLACE)}.", stacklevel=7)
 
 
 def _tables(entries: list[Entry]) -> dict[str, dict[Any, Any]]:

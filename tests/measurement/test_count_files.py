@@ -217,7 +217,7 @@ def test_counts_that_are_left_out_are_named(read, name):
 
 
 def test_corrected_counts_beside_whole_ones_are_named(read):
-    with pytest.warns(UserWarning, match="left out.*'mitigated.XZ'"):
+    with pytest.warns(UserWarning, match="left out.*'mitigated'"):
         assert read(json.dumps({"raw": DICTS, "mitigated": {"XZ": {"00": 9.7}}})) == PAULI
 
 
