@@ -40,10 +40,10 @@ def prepare(
     last, and return to |0⟩. An exact circuit is right to 1e-8, with the global phase.
 
     Args:
-        state: Anything that `decompose` takes.
-        parties: N, as in `decompose`.
-        tol: The precision of the input, as in `decompose`. If it is above 1e-8, as it is by
-            default for single precision, a circuit within that distance counts as exact.
+        state: A pure state of any norm: an array, kets, a file, a sum or a library's object.
+        parties: N, if the state does not say it or is to be regrouped.
+        tol: The relative error of the state: by default 1e-8, or more in lower precision. If it is
+            above 1e-8, a circuit within that distance counts as exact.
         symmetrize: Prepare the state's symmetric part, and measure the fidelity with that.
         heralded: Allow a cheaper circuit that gives the state when all ancillas read 0.
         ancillas: If False, use no ancillas.
@@ -116,18 +116,19 @@ def build_circuit(
 
     Args:
         result: The decomposition whose normalised sum of terms is to be prepared.
-        heralded: As in `prepare`.
-        ancillas: As in `prepare`.
+        heralded: Allow a cheaper circuit that gives the state when all ancillas read 0.
+        ancillas: If False, use no ancillas.
         fidelity: The least acceptable fidelity with that sum.
-        minimize: As in `prepare`.
-        backend: As in `prepare`.
-        effort: As in `prepare`.
+        minimize: Two-qubit gates ("cnots"), their layers ("depth"), or the "error" on `backend`.
+        backend: The device whose gates, working qubits and couplers the circuit is to use.
+        effort: Scales the work spent on fitting a shorter circuit. At 0 there is none.
 
     Returns:
-        The circuit, with its qubits and `metadata` as in `prepare`.
+        The circuit. `prepare` describes its order of qubits and its `metadata`.
 
     Raises:
-        InvalidStateError: The terms cancel, or as in `prepare`.
+        InvalidStateError: The terms cancel, an option cannot be used, the circuit would be too
+            long, or the backend has too few working qubits that are connected.
 
     Example:
         >>> import qchow

@@ -65,7 +65,7 @@ def decompose(
         symmetrize: Decompose the state's symmetric part, however much that drops. Otherwise
             asymmetry above `tol` is an error.
         effort: Scales the work that the search may do. More can save a term.
-        rng: Anything that `numpy.random.default_rng` takes.
+        rng: The seed or generator of the search's random numbers.
         progress: Show a bar during long work, at a terminal or in a notebook. A function is
             called instead, with the name of a stage and the fraction of it that is done.
 
@@ -109,19 +109,19 @@ def approximate(
     The sum comes from a local search, so a closer one may exist.
 
     Args:
-        state: As for `decompose`.
+        state: A pure symmetric state of any norm: an array, kets, a file or a library's object.
         terms: The most terms that the sum may have.
-        parties: As for `decompose`.
-        into: As for `decompose`.
-        field: As for `decompose`.
-        symmetrize: As for `decompose`.
+        parties: N, if the state does not say it or is to be regrouped.
+        into: The terms allowed: any ("chow"), W-type and product ("w"), or only "product".
+        field: "real" asks for real factors, of a state that is real up to a global phase.
+        symmetrize: Fit the state's symmetric part, however much that drops.
         start: The result for a nearby state, as in a sweep. Its terms are refitted, which is far
             quicker than a search, and each keeps its place in the list. Terms are added at the end,
             or dropped, to reach `terms`. If they have fallen behind, a fresh search replaces them,
             and a note says so. Repeat `into` and `field`: they are not taken from it.
-        effort: As for `decompose`.
-        rng: As for `decompose`.
-        progress: As for `decompose`.
+        effort: Scales the work that the search may do. More can give a closer sum.
+        rng: The seed or generator of the search's random numbers.
+        progress: Show a bar during long work, or call this function with a stage and its fraction.
 
     Returns:
         The sum. Its `lower_bound` and `minimal` are those for a `tol` equal to its residual.
@@ -159,15 +159,15 @@ def approximations(
     """`approximate` for 1, 2, … `terms` terms, in about twice the time of the last alone.
 
     Args:
-        state: As for `decompose`.
+        state: A pure symmetric state of any norm: an array, kets, a file or a library's object.
         terms: The length of the longest sum.
-        parties: As for `decompose`.
-        into: As for `decompose`.
-        field: As for `decompose`.
-        symmetrize: As for `decompose`.
-        effort: As for `decompose`.
-        rng: As for `decompose`.
-        progress: As for `decompose`.
+        parties: N, if the state does not say it or is to be regrouped.
+        into: The terms allowed: any ("chow"), W-type and product ("w"), or only "product".
+        field: "real" asks for real factors, of a state that is real up to a global phase.
+        symmetrize: Fit the state's symmetric part, however much that drops.
+        effort: Scales the work that the search may do. More can give a closer sum.
+        rng: The seed or generator of the search's random numbers.
+        progress: Show a bar during long work, or call this function with a stage and its fraction.
 
     Returns:
         A sequence that ends early at an exact sum. It prints as a table, and has a `plot()`.
