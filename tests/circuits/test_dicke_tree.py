@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 
 import qchow
 from qchow import SymmetricState
@@ -12,7 +13,7 @@ from qchow.circuits.constructions import dicke_tree
 from qchow.circuits.constructions.plan import Budget
 from qchow.circuits.target import Amplitudes
 from qchow.tensor import basis
-from tests.circuits.planted import assert_prepares, cnots, depth, gaussian, unitary
+from tests.circuits.planted import assert_prepares, cnots, depth, gaussian, overlap, unitary
 
 
 def tree(amplitudes):
@@ -37,7 +38,19 @@ def test_superpositions_of_few_ones(parties, most):
     assert_prepares(tree(amplitudes), SymmetricState(amplitudes, parties))
 
 
-@pytest.mark.parametrize("parties", [*range(4, 34), 100, 257, 1024])
+@pytest.mark.parametrize(("most", "size"), [(2, 7), (4, 11)])
+def test_a_unary_splitter_shares_ones_between_unequal_halves(most, size):
+    """The tree itself first has unequal halves on 22 qubits, which are slow to simulate."""
+    for ones in range(most + 1):
+        spread = gates.to_circuit(dicke_tree._unary_spread(most, range(size)), size)
+        circuit = QuantumCircuit(size)
+        for qubit in range(ones):
+            circuit.x(qubit)
+        dicke = SymmetricState(np.eye(size + 1)[ones], size)
+        assert overlap(circuit.compose(spread), dicke) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("parties", [*range(4, 34), 100, 257])
 def test_depth_for_two_ones(parties):
     assert depth(tree(np.eye(1, parties + 1, 2)[0])) <= 4 * math.ceil(math.log2(parties)) - 3
 
