@@ -111,7 +111,7 @@ def noisy(state: Any, size: float, rng: np.random.Generator) -> Any:
 
 
 def row(name: str, tries: int) -> list[str]:
-    found, wrong, slowest = {1: 0, 10: 0}, 0, 0.0
+    found, verdicts, slowest = {1: 0, 10: 0}, [], 0.0
     for seed, condition in itertools.product(range(tries), found):
         rng = np.random.default_rng([seed, condition])
         first = FAMILIES[name][seed % len(FAMILIES[name])](rng)
@@ -119,16 +119,13 @@ def row(name: str, tries: int) -> list[str]:
         result = qchow.equivalence(first, second, unitary=condition == 1)
         slowest = max(slowest, time.process_time() - start)
         found[condition] += bool(result)
-        tol = NOISY_TOLS[seed % len(NOISY_TOLS)]
-        pair = noisy(first, tol / 2, rng), noisy(second, tol / 2, rng)
-        under_noise = qchow.equivalence(*pair, unitary=condition == 1, tol=tol)
-        wrong += (result.equivalent is False) + (under_noise.equivalent is False)
-    return [
-        name,
-        *(f"{n} of {tries}" for n in found.values()),
-        f"{wrong} of {4 * tries}",
-        f"{slowest:.2f} s",
-    ]
+        verdicts.append(result.equivalent)
+        if seed < 0.3 * tries:
+            tol = NOISY_TOLS[seed % len(NOISY_TOLS)]
+            pair = noisy(first, tol / 2, rng), noisy(second, tol / 2, rng)
+            verdicts.append(qchow.equivalence(*pair, unitary=condition == 1, tol=tol).equivalent)
+    wrong = f"{verdicts.count(False)} of {len(verdicts)}"
+    return [name, *(f"{count} of {tries}" for count in found.values()), wrong, f"{slowest:.2f} s"]
 
 
 def run(quick: bool, out: Path) -> str:

@@ -18,6 +18,7 @@ from qchow.analysis.pure import Pure, read_pure
 from qchow.decomposing.api import decompose
 from qchow.errors import AsymmetryError, InvalidStateError, require_memory
 from qchow.local.tensors import mapped
+from qchow.messages import Call, Message, Option
 from qchow.reading.inputs import DenseState, parse_input, parse_together, read_dense
 from qchow.reading.kets import Kets
 from qchow.reading.parsed import ParsedInput
@@ -31,7 +32,7 @@ from qchow.tensor.linalg import as_double, divided, safe_norm
 from qchow.tensor.storage import Packed
 from qchow.tensor.tolerances import ROUNDOFF
 
-_ANNIHILATED = "The matrix annihilates this state: nothing of it is left. Pass another matrix."
+_ANNIHILATED = "The matrix annihilates this state: it leaves nothing but rounding."
 
 
 def superpose(
@@ -117,9 +118,7 @@ def _overlap(bra: Decomposition | Pure, ket: Decomposition | Pure) -> complex:
     else:
         part = ket.reading.source.pack().tensor
         if bra.reading.span is not None:
-            part = part.mapped(
-                span.T.conj() if ket.reading.span is None else span.T.conj() @ ket.reading.span
-            )
+            part = part.mapped(_on_span(span.conj().T, ket))
     return complex(np.vdot(bra.reading.source.pack().tensor.packed, part.packed))
 
 
@@ -207,9 +206,8 @@ def transform(
         >>> sorted(transform(pair, [[1, 1], [1, -1]]).to_occupations())  # Hong, Ou and Mandel
         [(0, 2), (2, 0)]
     """
-    array = _numbers(
-        matrix.full() if checks.is_instance(matrix, "qutip", "Qobj") else matrix, "matrix"
-    )
+    is_qobj = checks.is_instance(matrix, "qutip", "Qobj")
+    array = _numbers(matrix.full() if is_qobj else matrix, "matrix")
     [given] = _read_alike([state], parties, array.shape[-1] if array.ndim == 2 else 0)
     if array.ndim != 2 or array.shape[1] != given.levels or not len(array):
         raise InvalidStateError(
@@ -220,8 +218,7 @@ def transform(
         raise InvalidStateError(_ANNIHILATED)
     array = divided(array, float(np.linalg.norm(array, 2)))
     if isinstance(given, Pure):
-        span = given.reading.span
-        return _mapped_core(_symmetric(given), array if span is None else array @ span)
+        return _mapped_core(_symmetric(given), _on_span(array, given))
     terms = building.mapped_terms(given, array)
     try:
         return building.normalised(terms)
@@ -239,10 +236,10 @@ def _mapped_core(core: Tensor, matrix: Array) -> SymmetricState:
     image = basis.transform(core.packed, matrix, order)
     norm = safe_norm(image)
     # A filter may rightly leave very little. It is nothing only if rounding could account for it.
-    if norm <= ROUNDOFF and norm <= ROUNDOFF * safe_norm(
-        basis.transform(abs(core.packed), abs(matrix), order)
-    ):
-        raise InvalidStateError(_ANNIHILATED)
+    if norm <= ROUNDOFF:
+        uncancelled = basis.transform(abs(core.packed), abs(matrix), order)
+        if norm <= ROUNDOFF * safe_norm(uncancelled):
+            raise InvalidStateError(_ANNIHILATED)
     return SymmetricState(divided(image, norm), order, levels)
 
 
@@ -281,6 +278,10 @@ def _is_packed(state: Pure) -> bool:
     return isinstance(source, Packed) and source.asymmetry <= ROUNDOFF
 
 
+def _on_span(matrix: Array, state: Pure) -> Array:
+    return matrix if state.reading.span is None else matrix @ state.reading.span
+
+
 def _dense(state: Pure) -> Array:
     return read_dense(state.given, state.parties, None).unit_tensor()
 
@@ -288,11 +289,11 @@ def _dense(state: Pure) -> Array:
 def _symmetric(state: Pure) -> Tensor:
     packed = state.reading.source.pack()
     if packed.asymmetry > state.tol:
-        raise AsymmetryError(
+        cause = (
             "Expected a state that is symmetric under exchange of its parties, but its asymmetry "
-            f"is {packed.asymmetry:.2g}. For its symmetric part, pass "
-            "qchow.decompose(state, symmetrize=True)."
+            f"is {packed.asymmetry:.2g}. For its symmetric part, pass the result of "
         )
+        raise AsymmetryError(Message(cause, Call("decompose", (Option("symmetrize", True),)), "."))
     return packed.tensor.scaled(1 / packed.tensor.norm)
 
 

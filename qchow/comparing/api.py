@@ -29,7 +29,6 @@ from qchow.tensor.tolerances import ROUNDOFF, TIGHT
 _LARGEST_DENSE = 2**16  # Amplitudes. Larger symmetric states of four or more parties stay packed.
 _MOST_SEARCHED_LEVELS = 3  # Up to here, random starts are quicker and surer than any structure.
 _NOISE_SHARE, _NEGLIGIBLE_SHARE = 0.55, 0.1  # Of tol: the weight of the levels that are left out.
-_NEARLY_UNITARY = 2.0  # A condition number.
 _FARTHEST_RETURN = 0.1  # Inverse maps that miss by more lead to another class.
 
 
@@ -207,6 +206,8 @@ class _Pair:
             values = first.values, second.values
             yield from invariants.compared(names, *values, tol, self.parties, unitary)
         yield from invariants.of_cores(source, target, tol + self.lost, unitary)
+        if self.doubts and tol > TIGHT:
+            return  # At such a tol, even mild maps bring GHZ to a noisy W.
         if isinstance(source, np.ndarray) and maps.has_small_tangents(source):
             yield self._checked(list(map(np.eye, source.shape)))  # Plain states get plain maps.
         if unitary:
@@ -244,13 +245,10 @@ class _Pair:
 
     def _is_sound(self, match: Match) -> bool:
         """Whether the maps neither fit what `tol` counts as noise, nor only approach the state."""
-        condition = max(map(np.linalg.cond, match.maps))
-        if self.doubts:  # At a loose tol, even mild maps bring GHZ to a noisy W.
-            return condition <= (2 * MILD if self.tol <= TIGHT else _NEARLY_UNITARY)
-        if condition <= 2 * MILD:
+        if max(map(np.linalg.cond, match.maps)) <= 2 * MILD:
             return True
         back = maps.matched(self.target, self.source, list(map(np.linalg.pinv, match.maps)))
-        return back.residual <= min(_FARTHEST_RETURN, MILD**3 * self.tol)
+        return not self.doubts and back.residual <= min(_FARTHEST_RETURN, MILD**3 * self.tol)
 
     def operators(self, found: Maps) -> tuple[Array, ...]:
         """Maps between the states' spans, as one for each party on all its levels."""

@@ -12,7 +12,6 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.linalg import expm
 
 from qchow.local.tensors import flattening, mapped, mapped_party, norm, refitted_maps
 from qchow.tensor import basis
@@ -113,6 +112,7 @@ def _as_matrices(entries: Array, maps: Maps) -> Maps:
 
 def polished(first: State, second: State, maps: Maps, unitary: bool) -> Match:
     """Refine square maps by Levenberg–Marquardt, or if large by alternating least squares."""
+    from scipy.linalg import expm
 
     def levenberg_marquardt(match: Match) -> Match:
         rows, misfit = tangents(match.image), amplitudes(second) - amplitudes(match.image)
@@ -146,6 +146,8 @@ def tamed(maps: Maps, second: State, cut: float) -> Maps:
 
     A direction counts as a symmetry if it moves the state by less than `cut`.
     """
+    from scipy.linalg import expm
+
     span, sizes = column_space(tangents(second).conj())
     moving = span[:, sizes > cut]
     for _ in range(_TAMING_STEPS):

@@ -152,10 +152,8 @@ def read(state: Any, parties: Any, tol: Any, real: bool = False) -> Reading:
     within = parsed.tolerance(tol)
     if parsed.is_density or isinstance(parsed.data, CollectiveState):
         reading = _read_eigenvector(parsed, parties, tol)
-    elif isinstance(parsed.data, Decomposition) and parties in (None, parsed.data.parties):
-        reading = _read_terms(parsed.data, within, real)
     else:
-        reading = _read_amplitudes(parsed, parties, within)
+        reading = _read_amplitudes(parsed, parties, within, real)
         if tol is None and parsed.is_asymmetric_by_rounding(reading.source, within):
             reading = replace(reading, tol=parsed.rounding, notes=(parsed.rounding_note,))
     notes = _ambiguities(parsed, parties, reading.source.order)
@@ -172,7 +170,6 @@ def _ambiguities(parsed: ParsedInput, parties: int | None, order: int) -> tuple[
 
 
 def _read_terms(terms: Decomposition, tol: float, real: bool) -> Reading:
-    _require_few_parties(terms.parties)
     fit = fit_of(terms)
     span = sums.span_of(fit.factors, real)
     core = sums.core(fit, span)
@@ -183,26 +180,26 @@ def _read_terms(terms: Decomposition, tol: float, real: bool) -> Reading:
     return Reading(source, tol, terms.levels, _if_narrow(span), terms=given)
 
 
-def _require_few_parties(parties: int) -> None:
-    if parties > MOST_PARTIES:
-        raise InvalidStateError(
-            f"Expected at most {MOST_PARTIES} parties, but found {parties}. Use fewer."
-        )
-
-
 def _if_narrow(span: Array) -> Array | None:
     return span if span.shape[1] < len(span) else None
 
 
-def _read_amplitudes(parsed: ParsedInput, parties: int | None, tol: float) -> Reading:
+def _read_amplitudes(
+    parsed: ParsedInput, parties: int | None, tol: float, real: bool = False
+) -> Reading:
     state = parsed.data
     if isinstance(state, SymmetricState | Decomposition) and parties not in (None, state.parties):
         return _read_amplitudes(ParsedInput(state.to_numpy()), parties, tol)
-    if not isinstance(state, Kets | SymmetricState):
+    if not isinstance(state, Kets | SymmetricState | Decomposition):
         tensor = shapes.tensor_of(parsed, parties, tol)
         other = shapes.vector_advice(parsed)
         return Reading(shapes.source(tensor), tol, len(tensor), other_reading=other)
-    _require_few_parties(state.parties)
+    if state.parties > MOST_PARTIES:
+        raise InvalidStateError(
+            f"Expected at most {MOST_PARTIES} parties, but found {state.parties}. Use fewer."
+        )
+    if isinstance(state, Decomposition):
+        return _read_terms(state, tol, real)
     if isinstance(state, SymmetricState):
         return Reading(Packed.of(state.amplitudes, state.levels, state.parties), tol, state.levels)
     # Kets go straight to the occupation basis of the levels that they use.
@@ -286,51 +283,31 @@ def read_dense(state: Any, parties: Any, tol: Any) -> DenseState:
     array([[0., 1.],
            [0., 2.]])
     """
-    parties = None if parties is None else checks.whole_number(parties, "parties", 1)
     parsed = parse_input(state)
-    within = used = parsed.tolerance(tol)
     if parsed.is_density:
-        used = parsed.admitted_mixedness(tol)
-        data, shape = _dense_matrix(parsed, parties, used)
-    else:
-        data = _dense_tensor(parsed, parties, within)
-        shape = data.shape
-        if tol is None and parsed.is_asymmetric_by_rounding(shapes.source(data), within):
-            used = parsed.rounding
-    notes = parsed.notes + _ambiguities(parsed, parties, len(shape))
-    if used > within:
-        notes += (parsed.rounding_note,)
-    return DenseState(data, len(shape), shape[0], parsed.is_density, used, notes)
-
-
-def _dense_tensor(parsed: ParsedInput, parties: int | None, tol: float) -> Array:
-    state = parsed.data
-    if isinstance(state, CollectiveState):
-        _, state = _leading_eigenvector(state, tol)
-    if isinstance(state, Kets):
-        labels, levels = shapes.labels_of(state, parties)
-        basis.require_dense(levels, labels.shape[1])
-        tensor = np.zeros((levels,) * labels.shape[1], state.amplitudes.dtype)
-        tensor[tuple(labels.T)] = state.amplitudes
-    elif isinstance(state, SymmetricState | Decomposition):
-        flat, count = state.to_numpy(), parties or state.parties
-        levels = state.levels if count == state.parties else shapes.levels_for(flat.size, count)
-        tensor = flat.reshape((levels,) * count)
-    else:
-        tensor = shapes.tensor_of(parsed, parties, tol)
-        basis.require_dense(len(tensor), tensor.ndim)
-    tensor = as_double(np.asarray(tensor))
+        return _read_matrix(parsed, parties, tol)
+    reading, data = read(parsed, parties, tol), parsed.data
+    levels, order = reading.levels, reading.source.order
+    basis.require_dense(levels, order)
+    if isinstance(data, CollectiveState):
+        _, data = _leading_eigenvector(data, parsed.tolerance(tol))
+    flat = data.to_numpy() if hasattr(data, "to_numpy") else np.asarray(data)
+    tensor = as_double(flat).reshape((levels,) * order)
     checked_norm(safe_norm(tensor))
-    return tensor.T if parsed.little_endian else tensor
+    tensor = tensor.T if parsed.little_endian else tensor
+    return DenseState(tensor, order, levels, False, reading.tol, reading.notes)
 
 
-def _dense_matrix(
-    parsed: ParsedInput, parties: int | None, tol: float
-) -> tuple[Array, tuple[int, ...]]:
+def _read_matrix(parsed: ParsedInput, parties: Any, asked: Any) -> DenseState:
+    parties = None if parties is None else checks.whole_number(parties, "parties", 1)
+    tol = parsed.admitted_mixedness(asked)
     matrix = density.hermitian(as_double(parsed.data), tol)
     # The diagonal of a symmetric state's density matrix is symmetric too.
     shape = shapes.tensor_of(replace(parsed, data=matrix.diagonal()), parties, tol).shape
     if parsed.little_endian:
         order = np.arange(len(matrix)).reshape(shape).T.ravel()
         matrix = matrix[np.ix_(order, order)]
-    return matrix, shape
+    notes = parsed.notes + _ambiguities(parsed, parties, len(shape))
+    if tol > parsed.tolerance(asked):
+        notes += (parsed.rounding_note,)
+    return DenseState(matrix, len(shape), shape[0], True, tol, notes)

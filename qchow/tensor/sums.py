@@ -102,22 +102,17 @@ def on_all_levels(core: Tensor, span: Array | None) -> Array:
 
 def entries(fit: Fit) -> tuple[Array, Array]:
     """The occupied basis states, as (count, N) ascending levels, and their amplitudes."""
-    if are_basis_states(fit):
-        digits = np.sort(abs(fit.factors).argmax(axis=-1))
-        amplitudes = fit.weights * norms(fit.factors)
-    else:
-        supports, group = np.unique(fit.factors.any(axis=1), axis=0, return_inverse=True)
-        parts = []
-        for k, used in enumerate(map(np.flatnonzero, supports)):
-            part = core(fit[np.flatnonzero(group == k)], unit_columns(supports.shape[1], used))
-            kept = np.flatnonzero(abs(part.packed) > ROUNDOFF * part.norm)
-            parts.append((used[basis.multisets_at(kept, len(used), fit.order)], part.packed[kept]))
-        digits, amplitudes = map(np.concatenate, zip(*parts, strict=True))
+    if not are_basis_states(fit):
+        used = np.flatnonzero(fit.factors.any(axis=(0, 1)))
+        part = core(fit, unit_columns(fit.factors.shape[-1], used))
+        occupied = np.flatnonzero(abs(part.packed) > ROUNDOFF * part.norm)
+        return used[basis.multisets_at(occupied, len(used), fit.order)], part.packed[occupied]
+    digits, amplitudes = np.sort(abs(fit.factors).argmax(axis=-1)), fit.weights * norms(fit.factors)
     multisets, place = np.unique(digits, axis=0, return_inverse=True)
     total = np.zeros(len(multisets), amplitudes.dtype)
     np.add.at(total, place, amplitudes)
-    occupied = abs(total) > ROUNDOFF * np.bincount(place, abs(amplitudes))
-    return multisets[occupied], total[occupied]
+    is_left = abs(total) > ROUNDOFF * np.bincount(place, abs(amplitudes))
+    return multisets[is_left], total[is_left]
 
 
 def is_worth_packing(fit: Fit, span: Array) -> bool:
