@@ -19,7 +19,7 @@ import qchow
 from benchmarks.common import table, timed
 from benchmarks.physical import twisted
 from qchow.analysis.fidelity import read_target
-from qchow.measurement.estimation import Estimator, WeightedShots, mean_weight
+from qchow.measurement.estimation import Estimator, mean_weight
 from qchow.measurement.targets import SymmetricBasis
 from qchow.tensor.basis import Array
 from qchow.tensor.linalg import gaussian, unit
@@ -107,7 +107,7 @@ def trials(
     truth = state_fidelity(target, density, validate=False)
     for number in shots:
         draws = rng.multinomial(number, by_class, (runs, len(by_class))).reshape(runs, -1)
-        outcomes = (WeightedShots(settings, draw, weights.values.ravel()) for draw in draws)
+        outcomes = ((settings, draw, weights.values.ravel()) for draw in draws)
         results = [mean_weight(weights, each, 0.95) for each in outcomes]
         covered = np.mean([result.interval[0] <= truth <= result.interval[1] for result in results])
         yield covered, np.mean([result.error for result in results]) * np.sqrt(number * len(axes))

@@ -49,6 +49,7 @@ class Confusion:
 
     @property
     def is_perfect(self) -> bool:
+        """Whether there is nothing to correct, and no slope matters."""
         return not (self.errors.any() or self.variances.any())
 
     @property
@@ -81,6 +82,8 @@ class Confusion:
             shares: The frequency of each.
         """
         parties = len(self.errors)
+        if self.is_perfect:
+            return weights[bits @ 2 ** np.arange(parties)[::-1]], np.zeros(self.errors.shape)
         read = self.eigenvalues(np.arange(2)[:, None]).T
         inverses = np.stack([1 + read, 1 - read], axis=1) / 2
         table, frequencies = weights.reshape((2,) * parties), np.zeros((2,) * parties)
@@ -102,6 +105,8 @@ class Confusion:
         Args:
             flips: (N,). The qubits on which a zero counts as a one.
         """
+        if self.is_perfect:
+            return weights[(bits ^ flips).sum(axis=1)], np.zeros(self.errors.shape)
         spectrum = np.fft.rfft(weights) / len(weights)
         spectrum[1 : (len(weights) + 1) // 2] *= 2  # For the conjugate waves.
         changes = np.exp(2j * np.pi * np.arange(len(spectrum)) / len(weights)) - 1

@@ -29,9 +29,10 @@ _MISREAD = 0.05  # The target's noise: so many of its qubits in all read wrong, 
 _FLAT_NOISE = 0.005  # And this share of shots gives any outcome, which keeps all weights small.
 _LEAST_SHOTS = 100  # With fewer in a setting, the weights of no bound at all would be the best.
 _TEMPERATURES = (0.03, 0.01, 0.003, 0.001, 0.0003)
-_MOST_STEPS = 80  # At each temperature.
-_MOST_WORK = 1e9  # Likewise, in complex multiplications.
-_NEW_BLOCKS = 3  # Of a large problem, so many more take part at each temperature.
+_FEWEST_STEPS, _MOST_STEPS = 5, 80  # At each temperature.
+_MOST_WORK = 4e9  # Likewise, in complex multiplications.
+_SMALL_WORK = 1e7  # For one step. Beyond it, only the blocks with the highest eigenvalues are used,
+_NEW_BLOCKS = 3  # and so many more at each temperature.
 _MOST_LOCAL_QUBITS = 10
 _FEWER = "Use fewer settings or qubits."
 
@@ -107,11 +108,9 @@ class _Problem:
         """The weights, less λ. None if their bound is empty even for the target itself."""
         from scipy.optimize import minimize
 
-        work = np.array(
-            [(len(bras) + 4 * bras.shape[1]) * bras.shape[1] ** 2 for bras in self.bras]
-        )
-        is_small = _MOST_STEPS * work.sum() <= _MOST_WORK
-        active = list(self.blocks[: None if is_small else _NEW_BLOCKS])
+        rows, sizes = np.transpose([bras.shape for bras in self.bras])
+        work = (rows + 4 * sizes) * sizes**2  # Of each block's operator and its spectrum.
+        active = list(self.blocks[: None if work.sum() <= _SMALL_WORK else _NEW_BLOCKS])
         scales = 1 / np.sqrt(self.noisy + 0.1 / len(self.state))  # They even out the curvature.
 
         def objective(flat: Array, temperature: float) -> tuple[float, Array]:
@@ -122,11 +121,11 @@ class _Problem:
 
         weights = self._start()
         found = [weights - self._tops(weights).max() / len(weights)]
-        for temperature in _TEMPERATURES if 4 * work[0] <= _MOST_WORK else ():
-            options = {
-                "maxfun": min(_MOST_STEPS, _MOST_WORK * 4 // work[active].sum()),
-                "maxcor": 30,
-            }
+        for temperature in _TEMPERATURES:
+            steps = min(_MOST_STEPS, _MOST_WORK // work[active].sum())
+            if steps < _FEWEST_STEPS:
+                break
+            options = {"maxfun": steps, "maxcor": 30}
             start = (weights / scales).ravel()
             best = minimize(objective, start, (temperature,), "L-BFGS-B", True, options=options)
             weights = best.x.reshape(scales.shape) * scales

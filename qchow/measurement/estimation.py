@@ -8,15 +8,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
-from qchow.analysis.pure import Pure
 from qchow.analysis.readout import Confusion
 from qchow.errors import InvalidStateError, TooLargeError
 from qchow.measurement.bounds import collective_bound, local_bound
-from qchow.measurement.targets import SymmetricBasis
+from qchow.measurement.targets import SymmetricBasis, Target
 from qchow.measurement.weights import (
     MOST_BIAS,
     CollectiveEquations,
@@ -53,14 +51,6 @@ class FidelityEstimate:
     excess: float
 
 
-class WeightedShots(NamedTuple):
-    """For each distinct outcome of all settings: its setting, its shots and its weight."""
-
-    settings: Array
-    tallies: Array
-    values: Array
-
-
 @dataclass(frozen=True)
 class Estimator:
     """The weights for a target and for some settings with their shots, whatever the outcomes are.
@@ -78,14 +68,11 @@ class Estimator:
     collective: tuple[Array, Array] | None
 
     @staticmethod
-    def of(
-        counts: Counts, target: Pure | SymmetricBasis, basis: SymmetricBasis | None
-    ) -> Estimator:
+    def of(counts: Counts, target: Target, basis: SymmetricBasis | None) -> Estimator:
         """For a target, and a basis in which it is symmetric if there is one."""
-        _, first, rows = np.unique(
-            counts.axes + 0.0, axis=0, return_index=True, return_inverse=True
-        )
-        axes, rows = counts.axes[first], rows.ravel()
+        axes = counts.axes + 0.0  # Without −0.
+        _, first, rows = np.unique(axes, axis=0, return_index=True, return_inverse=True)
+        axes, rows = axes[first], rows.ravel()
         shots, collective = np.bincount(rows, counts.shots), None
         found = _collective(axes, basis) or _collective(axes, SymmetricBasis.of_axes(target, axes))
         if found:
@@ -111,24 +98,18 @@ class Estimator:
 
     def estimate(self, counts: Counts, confusion: Confusion, confidence: float) -> FidelityEstimate:
         """The mean weight after correcting the readout, with no assumption about the state."""
-        totals, values = np.bincount(self.rows, counts.shots), []
-        slopes, digits = np.zeros((counts.parties, 2)), np.arange(counts.parties)[::-1]
+        totals, corrected = np.bincount(self.rows, counts.shots), []
         for setting, (row, bits) in enumerate(zip(self.rows, counts.outcomes, strict=True)):
             own, shares = self.weights.values[row], counts.tallies[setting] / totals[row]
             if self.collective is None:
-                value, slope = own[bits @ 2**digits], np.zeros(())
-                if not confusion.is_perfect:
-                    value, slope = confusion.corrected(own, bits, shares)
+                corrected.append(confusion.corrected(own, bits, shares))
             else:
                 flips = self.collective[1][setting]
-                value, slope = own[(bits ^ flips).sum(axis=1)], np.zeros(())
-                if not confusion.is_perfect:
-                    value, slope = confusion.corrected_by_ones(own, flips, bits, shares)
-            values.append(value)
-            slopes += slope
+                corrected.append(confusion.corrected_by_ones(own, flips, bits, shares))
+        values, slopes = zip(*corrected, strict=True)
         settings = np.repeat(self.rows, list(map(len, values)))
-        shots = WeightedShots(settings, np.concatenate(counts.tallies), np.concatenate(values))
-        return mean_weight(self.weights, shots, confidence, confusion.variance(slopes))
+        shots = settings, np.concatenate(counts.tallies), np.concatenate(values)
+        return mean_weight(self.weights, shots, confidence, confusion.variance(np.sum(slopes, 0)))
 
 
 def enough_settings(basis: SymmetricBasis | None) -> str | Advice:
@@ -154,23 +135,21 @@ def _collective(
 
 def collective_weights(basis: SymmetricBasis, directions: Array, shots: Array) -> Weights | None:
     """For one axis on all qubits in this basis. None if these give not even a lower bound."""
-    exact = cat_weights(basis.cat, directions, shots) if basis.cat else None
-    if exact is None and len(directions) >= len(basis.state):  # As GHZ takes, which takes least.
-        exact = least_variance(CollectiveEquations(basis.state, directions, shots), shots)
     # With one setting, phases can cancel the target unless a single outcome has most of its weight.
-    if (
-        len(shots) == 1
-        and abs(amplitudes_along(basis.state, directions)[0, [0, -1]]).max() ** 2 < 0.5
-    ):
+    alike = abs(amplitudes_along(basis.state, directions[0])[[0, -1]]) ** 2
+    if len(directions) == 1 and alike.max() < 1 / 2:
         return None
+    exact = cat_weights(basis.cat, directions, shots) if basis.cat else None
+    if exact is None and len(directions) >= len(basis.state):  # Even a GHZ state takes N + 1.
+        exact = least_variance(CollectiveEquations(basis.state, directions, shots), shots)
     weights = _exact_or_bound(exact, shots, partial(collective_bound, basis.state, directions))
     return weights and weights._replace(bias=weights.bias + basis.distance)
 
 
 def _local_weights(tensor: Array, axes: Array, shots: Array) -> Weights | None:
-    exact = None
+    exact = None  # An entangled target takes at least three settings.
     if len(axes) > 2 or local_probabilities(tensor, axes).max() > 1 - MOST_BIAS:
-        exact = least_variance(LocalEquations(tensor, axes, shots), shots)  # Entangled takes three.
+        exact = least_variance(LocalEquations(tensor, axes, shots), shots)
     return _exact_or_bound(exact, shots, partial(local_bound, tensor, axes))
 
 
@@ -188,7 +167,7 @@ def _exact_or_bound(
 
 
 def mean_weight(
-    weights: Weights, outcomes: WeightedShots, confidence: float, calibration: float = 0.0
+    weights: Weights, outcomes: tuple[Array, ...], confidence: float, calibration: float = 0.0
 ) -> FidelityEstimate:
     """The sum of each setting's mean weight, and its interval.
 
@@ -200,6 +179,7 @@ def mean_weight(
     bound, so each side is at least z² times as wide as one shot could move the estimate that way.
 
     Args:
+        outcomes: For each distinct outcome of all settings: its setting, shots and weight.
         calibration: The variance that the readout's calibration adds.
     """
     settings, tallies, values = outcomes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -101,7 +102,7 @@ class SymmetricBasis:
         return SymmetricBasis(state, np.array([np.eye(2), spin.PAULI_MATRICES[0]])[flipped], 0.0)
 
     @staticmethod
-    def of_axes(target: Pure | SymmetricBasis, axes: Array) -> SymmetricBasis | None:
+    def of_axes(target: Target, axes: Array) -> SymmetricBasis | None:
         """The local basis in which (settings, N, 3) axes best agree, if the target is symmetric.
 
         A state with a symmetry has many such bases, and the data may be in any. Each party's axes
@@ -157,6 +158,9 @@ class SymmetricBasis:
         amplitudes = self.state @ turn
         amplitudes[-1] *= np.exp(1j * phase)
         return replace(self, state=turn.conj() @ amplitudes)
+
+
+Target: TypeAlias = Pure | SymmetricBasis  # Either has all amplitudes, as its `tensor`.
 
 
 def thresholds_of(target: Pure, basis: SymmetricBasis | None) -> Thresholds:

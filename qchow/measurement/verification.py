@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ from qchow.results.counts import Counts
 from qchow.tensor.tolerances import NEAR, ROUNDOFF
 
 _WRONG_ORDER = 0.1  # A fidelity this much higher with the qubits reversed is worth a note.
-# An estimate beyond what any state gives shows only a part of the fault behind it. So its margin
-# must be this many times the excess.
+# An estimate beyond what any state gives shows only a part of the fault behind it. So the interval
+# must pass the threshold by this many times the excess.
 _EXCESS_ALLOWANCE = 4
 
 
@@ -153,29 +154,23 @@ def _from_counts(counts: Counts, target: Pure, confidence: float, fit_phase: boo
     elif fit:
         notes[:0] = fit.notes(estimate.fidelity)
 
-    # 3. The verdict.
+    # 3. The verdict, as it would be and as it is in spite of such a fault.
     thresholds, (low, high) = thresholds_of(target, basis), estimate.interval
-    verdict, despite_fault = (
-        Verdict.of(counts.parties, thresholds, estimate.fidelity, reach, confidence=confidence)
-        for reach in (
-            estimate.fidelity - low,
-            max(estimate.fidelity - low, estimate.excess) + fault,
-        )
-    )
-    certified, sentence = despite_fault.certified, _sentence(despite_fault, thresholds, is_bound)
-    if consistency.biased and certified != verdict.certified:
+    fidelity = estimate.fidelity
+    judged = partial(Verdict.of, counts.parties, thresholds, fidelity, confidence=confidence)
+    naive, verdict = judged(fidelity - low), judged(fidelity - low + fault)
+    certified, sentence = verdict.certified, _sentence(verdict, thresholds, is_bound)
+    if consistency.biased and certified != naive.certified:
         notes.insert(0, consistency.bias_note)
     if consistency.doubt:
         certified, sentence, notes = None, Message("Not certified. ", consistency.doubt), []
     elif certified:
         sentence = f"{sentence} {readout_assumption(counts)}"
-    elif verdict.certified:
-        sentence = (
-            "Not certified. No state could give these counts, by enough to explain the margin."
-        )
+    elif naive.certified:
+        sentence = "Not certified. No state could give these counts, which may explain the margin."
     mirrored = () if consistency.doubt or fit_phase else _mirror_notes(counts, target, high)
     return Verification(
-        estimate.fidelity,
+        fidelity,
         estimate.error,
         estimate.interval,
         confidence,
