@@ -72,6 +72,7 @@ autodoc_member_order = "groupwise"
 autosummary_generate = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
+viewcode_follow_imported_members = False  # site/reference.py does that.
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

@@ -13,7 +13,6 @@ from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
-from sphinx.ext.viewcode import viewcode_anchor
 from sphinx.util import logging
 from sphinx.util.nodes import make_refnode
 
@@ -107,11 +106,12 @@ def add_types(
 ) -> None:
     """Give each argument, attribute and result its type, in the way that Napoleon reads."""
     if what == "property":
-        lines += ["", f":type: {written(name, 'return', thing.fget.__annotations__['return'])}"]
+        lines[0] = f"{written(name, 'return', thing.fget.__annotations__['return'])} – {lines[0]}"
         return
     function = thing.__init__ if inspect.isclass(thing) else thing
     arguments = getattr(function, "__annotations__", {})
-    sections = {"Args:": arguments, "Attributes:": getattr(thing, "__annotations__", {})}
+    attributes = arguments | getattr(thing, "__annotations__", {})
+    sections = {"Args:": arguments, "Attributes:": attributes}
     heading = ""
     for number, line in enumerate(lines):
         entry = re.match(r"    (\w+):(.*)", line)
@@ -161,16 +161,17 @@ def link_code(app: Sphinx, tree: nodes.document) -> None:
             link += code
 
 
-def complete_source_links(app: Sphinx, tree: nodes.document) -> None:
-    """Link an inherited method to its module, and give the source's links back their anchors."""
+def name_as_defined(app: Sphinx, tree: nodes.document) -> None:
+    """Tell viewcode where each thing is defined, which it misses for inherited methods."""
+    anchors = set()
     for signature in tree.findall(addnodes.desc_signature):
-        module, name = signature["module"], signature["fullname"]
-        if module != "qchow":  # A file of source links back under one module's name.
-            signature["ids"].append(f"qchow.{name}")
-        thing = pkgutil.resolve_name(f"{module}:{name}")
-        if inspect.isfunction(thing) and not signature.next_node(viewcode_anchor):
-            page = "_modules/" + thing.__module__.replace(".", "/")
-            signature += viewcode_anchor(reftarget=page, refid="", refdoc=app.env.docname)
+        thing = pkgutil.resolve_name(f"{signature['module']}:{signature['fullname']}")
+        thing = getattr(thing, "fget", thing)
+        signature["module"], signature["fullname"] = thing.__module__, thing.__qualname__
+        anchor = f"{thing.__module__}.{thing.__qualname__}"  # The source links back to this.
+        if anchor not in anchors and anchor not in signature["ids"]:
+            signature["ids"].append(anchor)
+        anchors.add(anchor)
 
 
 def resolve(
@@ -194,5 +195,5 @@ def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", add_types, priority=400)  # Before Napoleon.
     app.connect("autodoc-process-docstring", escape_markup, priority=600)
     app.connect("doctree-read", link_code)
-    app.connect("doctree-read", complete_source_links, priority=600)  # After viewcode.
+    app.connect("doctree-read", name_as_defined, priority=400)  # Before viewcode.
     app.connect("missing-reference", resolve)
