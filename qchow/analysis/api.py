@@ -135,12 +135,8 @@ def _of_mixed(
 
 def _with_unentangled(report: Analysis, cuts: list[Cut]) -> Analysis:
     """Name the parties that these cuts split off, unless more entanglement has been shown."""
-    largest_group = len(report.entropies) - len(cuts) or 1
-    if (
-        report.margin is None
-        or report.is_conclusive
-        or (report.entanglement_depth or 1) > largest_group
-    ):
+    is_deeper = (report.entanglement_depth or 1) > max(1, len(report.entropies) - len(cuts))
+    if report.margin is None or report.is_conclusive or is_deeper:
         return report
     return replace(report, unentangled=sum(cuts, ()))
 
@@ -154,7 +150,7 @@ def _pure_figures(pure: Pure, terms: Terms, asymmetry: float) -> Analysis:
     return Analysis(
         decomposition=terms.result,
         entropy=entropies[0],
-        geometric_measure=measures.geometric_measure_of(pure, terms.form),
+        geometric_measure=measures.geometric_measure_of(pure, terms.form, pure.is_small),
         three_tangle=tangle(pure.tensor) if is_three_qubits else None,
         concurrences=concurrences(pure.tensor) if is_three_qubits else None,
         canonical_form=canonical_form(pure.tensor) if is_three_qubits else None,

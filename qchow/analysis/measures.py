@@ -84,16 +84,13 @@ def geometric_measure(
         0.555556
     """
     pure = Large.of(read_pure(state, parties, tol, symmetrize, any_dims=True))
-    measure = geometric_measure_of(pure, None) if isinstance(pure, Large) else None
-    if measure is None and not pure.reading.source.resident and not pure.is_small:
+    is_in_full = not (isinstance(pure, Large) or pure.is_measured_on_part)
+    form = unitary_form(pure, NEGLIGIBLE) if is_in_full else None
+    measure = geometric_measure_of(pure, form, pure.reading.source.resident or pure.is_small)
+    if measure is None:
         load = Advice("load it first", "load it through standard input, with - < FILE")
         problem = "This state does not compress, so all of it is needed in memory. If it fits, "
         raise DecompositionError(Message(problem, load, "."))
-    if measure is None:
-        pure = Pure(pure.given, pure.asked, pure.reading) if isinstance(pure, Large) else pure
-        with one_thread():
-            form = None if pure.is_measured_on_part else unitary_form(pure, NEGLIGIBLE)
-            measure = _searched_measure(pure, form)
     caveats.warn(pure.notes + part_notes(pure))
     return measure
 
@@ -116,22 +113,19 @@ def part_notes(pure: Pure) -> tuple[str, ...]:
     return (f"The measures are those of the symmetric part, which is {pure.asymmetry:.2g} away.",)
 
 
-def geometric_measure_of(pure: Pure, form: SymmetricForm | None) -> float | None:
-    """The geometric measure, unless the state is large and does not compress."""
-    if isinstance(pure, Large):
-        overlap = pure.product_overlap()
-        return None if overlap is None else max(0.0, 1 - overlap**2)
-    return _searched_measure(pure, form) if pure.is_small else None
-
-
-def _searched_measure(pure: Pure, form: SymmetricForm | None) -> float:
-    if state := symmetric_equivalent(pure, form):
-        overlap = largest_overlap(state, checks.generator(0))
-    elif pure.parties == 2:
-        overlap = math.sqrt(pure.spectra[0][0])
-    else:
-        overlap = product_overlap(pure.tensor)
-    return max(0.0, 1 - overlap**2)
+def geometric_measure_of(pure: Pure, form: SymmetricForm | None, in_full: bool) -> float | None:
+    """From the core of a large state, or else from a search `in_full` if that is allowed."""
+    overlap = pure.product_overlap() if isinstance(pure, Large) else None
+    if overlap is None and in_full:
+        with one_thread():
+            if state := symmetric_equivalent(pure, form):
+                overlap = largest_overlap(state, checks.generator(0))
+            else:
+                is_matrix = pure.parties == 2
+                overlap = (
+                    math.sqrt(pure.spectra[0][0]) if is_matrix else product_overlap(pure.tensor)
+                )
+    return None if overlap is None else max(0.0, 1 - overlap**2)
 
 
 def entropy_of(weights: Array) -> float:

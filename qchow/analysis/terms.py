@@ -54,24 +54,17 @@ class Terms:
         Other maps would blow that noise up into a W or GHZ term.
         """
         form, reading, notes = None, pure.reading, pure.notes
-        if not symmetrize and pure.asymmetry > max(pure.tol, ROUNDOFF):
-            if isinstance(pure, Large):
-                asymmetry = (
-                    f"The state is {pure.asymmetry:.2g} from symmetric. If that is noise, pass "
-                )
-                note = Message(
-                    _NO_TERMS, asymmetry, Option("tol", tol_for(2 * pure.asymmetry)), "."
-                )
-                return Terms(None, None, (*notes, note))
-            try:
-                form = unitary_form(pure, pure.tol) if cuts else form_of(pure)
-            except DecompositionError as error:
-                return Terms(None, None, (*notes, Routine(_NO_TERMS, message_of(error))))
-            if form is None:
-                return Terms(None, None, (*notes, _MAGNIFIED))
-            reading = inputs.read(form.state, None, pure.tol)
-            notes += (_OF_UNITARY_FORM if form.unitary else _OF_GENERAL_FORM,)
         try:
+            if not symmetrize and pure.asymmetry > max(pure.tol, ROUNDOFF):
+                if isinstance(pure, Large):
+                    noisy = f"The asymmetry is {pure.asymmetry:.2g}. If that is noise, pass "
+                    remedy = Option("tol", tol_for(2 * pure.asymmetry))
+                    return Terms(None, None, (*notes, Message(_NO_TERMS, noisy, remedy, ".")))
+                form = unitary_form(pure, pure.tol) if cuts else form_of(pure)
+                if form is None:
+                    return Terms(None, None, (*notes, _MAGNIFIED))
+                reading = inputs.read(form.state, None, pure.tol)
+                notes += (_OF_UNITARY_FORM if form.unitary else _OF_GENERAL_FORM,)
             with reporter(progress) as report:
                 goal = Goal(checks.generator(0), report=report)
                 result = decompose_reading(reading, goal, symmetrize)

@@ -1,13 +1,7 @@
 """The one rule for a verdict, which `analyze` and `verify` share, and its words.
 
-| input | a fidelity must pass its threshold by | and then reads |
-|---|---|---|
-| amplitudes | their error | "Proved" |
-| counts, or a matrix with its shots | the reach of a confidence interval | "Certified at …" |
-| a matrix with unknown errors | 0.03, or its visible noise | "If the matrix is exact" |
-
-A computed matrix has no errors, so with a GHZ or W target its `certified` allows only for the
-visible noise.
+Amplitudes are "Proved" beyond their error, and counts "Certified" beyond their confidence interval.
+A matrix with unknown errors has to pass by 0.03, and its verdict holds only if it is exact.
 """
 
 from __future__ import annotations

@@ -78,13 +78,15 @@ def test_an_asymmetric_spectrum_has_figures_but_no_terms(tmp_path):
     assert report.decomposition is None
 
 
-def test_a_product_and_a_state_that_does_not_compress():
+def test_a_product_and_a_state_that_does_not_compress(monkeypatch):
     mode = np.exp(-(np.linspace(-3, 3, BINS) ** 2))
     assert qchow.analyze(np.einsum("i,j,k", mode, mode, mode)).unentangled == (0, 1, 2)
     flat = np.zeros((BINS,) * 3)
     flat[np.diag_indices(BINS, 3)] = 1
-    report = qchow.analyze(flat)
+    monkeypatch.setattr("qchow.analysis.pure._LARGEST_PACKED", 10**5)
+    report = qchow.analyze(da.from_array(flat))
     assert (report.entropy, report.threshold) == pytest.approx((np.log2(BINS), 1 / BINS))
+    assert report.geometric_measure is None
 
 
 def test_a_sum_of_terms_is_measured_on_its_span():
