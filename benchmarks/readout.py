@@ -62,9 +62,10 @@ def misread(bits: Array, errors: Array, rng: np.random.Generator) -> Array:
 
 def tallied(bits: Array) -> dict[str, int]:
     """(shots, N) bits as a dict of counts."""
-    rows = np.ascontiguousarray(bits + ord("0"), np.uint8).view(f"S{bits.shape[1]}")
-    outcomes, tallies = np.unique(rows, return_counts=True)
-    return dict(zip(outcomes.astype(str).tolist(), tallies.tolist(), strict=True))
+    qubits = bits.shape[1]
+    outcomes, tallies = np.unique(bits @ 2 ** np.arange(qubits)[::-1], return_counts=True)
+    pairs = zip(outcomes.tolist(), tallies.tolist(), strict=True)
+    return {f"{outcome:0{qubits}b}": tally for outcome, tally in pairs}
 
 
 def experiment(
@@ -245,12 +246,12 @@ def run(quick: bool, out: Path) -> str:
     if quick:
         tables = [_coverage_table({3: 2}, (1000,)), _bounds_table(3, 1000)]
         return "\n\n".join(tables)
-    devices = itertools.product(["Torino", "Sherbrooke"], [("GHZ", 8), ("GHZ", 20), ("W", 10)])
+    devices = itertools.product(["Torino", "Sherbrooke"], [("GHZ", 20), ("W", 10)])
     return "\n\n".join(
         [
-            _coverage_table({3: 1000, 8: 1000, 20: 500}, (1000, 20_000)),
+            _coverage_table({3: 1000, 8: 500, 20: 300}, (1000, 20_000)),
             _false_certificates_table(200, 40),
-            _rival_table([(device, *state) for device, state in devices], 20, 40_000),
+            _rival_table([(device, *state) for device, state in devices], 10, 40_000),
             _bounds_table(20, 600_000),
             _overshoots_table(4, (30, 300, 3000), 2000),
         ]

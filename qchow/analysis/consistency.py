@@ -21,8 +21,13 @@ from qchow.tensor.tolerances import ROUNDOFF
 # times the change that the least one makes.
 FAULT_ALLOWANCE = 2
 
-_CALIBRATE = Advice("Counts(readout=)", 'a "readout" entry in the file')
+BIAS_NOTE = Message(
+    "No state could give these counts, but a readout that favours one outcome could. That can fake "
+    "a margin, so the verdict allows for it. Correct it with ",
+    Advice("Counts(readout=).", 'a "readout" entry in the file.'),
+)
 _REVERSE = Advice("reverse=True to Counts", "--reverse")
+
 _BY_CHANCE = 1e-3  # How often sound counts may fail one of these tests.
 _NOTED_MISFIT = 3  # χ² per degree of freedom.
 _LEAST_VARIANCE = 0.01  # Of a parity that is nearly always the same.
@@ -88,16 +93,6 @@ class Consistency:
                 f"{int(offsets[party] < 0)} too often along every axis, as if it were stuck."
             )
         return Consistency(None, notes, confusion.with_offsets(offsets) if offsets.any() else None)
-
-    @property
-    def bias_note(self) -> str:
-        """What to say where `biased` matters."""
-        return Message(
-            "No state could give these counts, but a readout that favours one outcome could. That "
-            "can fake a margin, so the verdict allows for it. Correct it with ",
-            _CALIBRATE,
-            ".",
-        )
 
 
 def readout_assumption(counts: Counts) -> str:

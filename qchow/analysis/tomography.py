@@ -20,7 +20,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qchow.analysis.consistency import FAULT_ALLOWANCE, Consistency, readout_assumption
+from qchow.analysis.consistency import BIAS_NOTE, FAULT_ALLOWANCE, Consistency, readout_assumption
 from qchow.analysis.readout import Confusion
 from qchow.errors import InvalidStateError
 from qchow.local.tensors import mapped, norm
@@ -87,7 +87,7 @@ class Tomography:
     @property
     def notes(self) -> tuple[str, ...]:
         """Caveats about these counts."""
-        bias = (self.consistency.bias_note,) if self.consistency.biased else ()
+        bias = (BIAS_NOTE,) if self.consistency.biased else ()
         return (*bias, *self.consistency.notes)
 
     def bias_allowance(self, observable: Array) -> float:

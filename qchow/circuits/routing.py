@@ -41,6 +41,7 @@ _ROUTED_CNOTS = 1500
 _MOST_ROUTINGS = 6
 _SAME_MATRIX = 1e-12  # The largest change of a matrix entry that counts as none.
 _CNOTS_IN = {"cx": 1, "swap": 3}
+_NEEDED_GATES = "Pass one with a two-qubit gate and with gates for every one-qubit rotation."
 _EXCHANGED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 
 Pairs: TypeAlias = tuple[tuple[int, int], ...]
@@ -158,8 +159,14 @@ class Device:
     def fitted(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """A user's circuit on the qubits that cost least, unless it is laid out already."""
         if circuit.layout is not None:
-            self._require_native(circuit)
-            return circuit
+            check = GatesInBasis(target=self.target)
+            check.run(circuit_to_dag(circuit))
+            if check.property_set["all_gates_in_basis"]:
+                return circuit
+            raise InvalidStateError(
+                "The preparation is laid out, but not in the gates and working couplers of this "
+                "backend. Pass it as it was before transpiling."
+            )
         start = None
         if circuit.has_control_flow_op() and self._graph is not None:
             # Qiskit's layout overlooks the gates within control flow, and scatters their qubits.
@@ -171,21 +178,7 @@ class Device:
         passes = self._preset(2, initial_layout=start)
         if self.calibration is not None and self._graph is not None:
             passes.post_routing = PassManager([Relocate(self.calibration), ApplyLayout()])
-        try:
-            return passes.run(circuit)
-        except TranspilerError as error:
-            raise InvalidStateError(
-                f"Qiskit cannot fit the preparation to this backend ({error.message})."
-            ) from None
-
-    def _require_native(self, circuit: QuantumCircuit) -> None:
-        check = GatesInBasis(target=self.target)
-        check.run(circuit_to_dag(circuit))
-        if not check.property_set["all_gates_in_basis"]:
-            raise InvalidStateError(
-                "The preparation is laid out, but not in the gates and working couplers of this "
-                "backend. Pass it as it was before transpiling."
-            )
+        return _transpiled(circuit, passes, "The preparation must suit its size and instructions.")
 
     def _preset(self, level: int, seed: int = 0, **options: Any) -> StagedPassManager:
         return generate_preset_pass_manager(
@@ -208,14 +201,14 @@ def _links(pairs: Iterable[tuple[int, int]]) -> frozenset[frozenset[int]]:
     return frozenset(map(frozenset, pairs))
 
 
-def _transpiled(circuit: QuantumCircuit, passes: StagedPassManager) -> QuantumCircuit:
+def _transpiled(
+    circuit: QuantumCircuit, passes: StagedPassManager, remedy: str = _NEEDED_GATES
+) -> QuantumCircuit:
     try:
         return passes.run(circuit)
     except TranspilerError as error:
-        raise InvalidStateError(
-            f"Qiskit cannot fit a circuit to this backend ({error.message}). Pass one with a "
-            "two-qubit gate and with gates for every one-qubit rotation."
-        ) from None
+        problem = f"Qiskit cannot fit a circuit to this backend ({error.message})."
+        raise InvalidStateError(f"{problem} {remedy}") from None
 
 
 class QubitLine(Device):

@@ -219,16 +219,15 @@ def mean_weight(
             f"The settings determine the fidelity only within {weights.bias:.2g}, as rounded "
             "directions or amplitudes cause. The interval is that much wider on each side."
         )
-    if excess or (high < 0 and not weights.is_bound):
+    if weights.is_bound:  # One more shot keeps whole counts from overshooting a tight bound.
+        fidelity, low, high = min(max(fidelity, 0.0), 1.0), low - one_shot, 1.0
+    if excess or high < 0:
         notes.append(
             "No state could give these counts. Unless that is chance, the state drifted between "
             "settings, the readout is overcorrected, or the settings are not the ones measured."
         )
-    elif fidelity > 1 + _NEGLIGIBLE_BIAS or (fidelity < -_NEGLIGIBLE_BIAS and not weights.is_bound):
+    elif not -_NEGLIGIBLE_BIAS <= fidelity <= 1 + _NEGLIGIBLE_BIAS:
         notes.append("The estimate is unbiased, so chance can put it outside 0 to 1.")
-    if weights.is_bound:  # One more shot keeps whole counts from overshooting a tight bound.
-        fidelity, low, high = min(max(fidelity, 0.0), 1.0), low - one_shot, 1.0
-    else:
-        high = max(min(high, 1.0), fidelity, 0.0)
-    low = min(max(low, 0.0), fidelity, 1.0)  # It ends at 0 and 1, unless the estimate is beyond.
+    # The interval ends at 0 and 1, unless the estimate itself is beyond.
+    low, high = min(max(low, 0.0), fidelity, 1.0), max(min(high, 1.0), fidelity, 0.0)
     return FidelityEstimate(fidelity, error, (float(low), float(high)), tuple(notes), excess)

@@ -8,12 +8,13 @@ chooses the phase: the fidelity there is estimated as for any other target.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from qchow.analysis.readout import Confusion
+from qchow.measurement.estimation import FidelityEstimate
 from qchow.measurement.targets import SymmetricBasis
 from qchow.messages import Message, Option
 from qchow.results.counts import Counts
@@ -63,16 +64,19 @@ class PhaseFit:
     def phase(self) -> float:
         return math.atan2(round(self.coherence.imag, 12) + 0.0, self.coherence.real)
 
-    def gain_from_noise(self, confidence: float) -> tuple[float, float]:
-        """What fitting may have added to the fidelity, and to the lower end of its interval.
+    def allowed_for(self, estimate: FidelityEstimate, confidence: float) -> FidelityEstimate:
+        """An estimate at the phase that the same shots chose, less what that choice gained.
 
         Noise across the coherence adds a variance to its square. Where the true one is 0, that
         square is a χ² of two degrees of freedom, so the lower end takes that quantile for z².
         """
         tail, size = (1 - confidence) / 2, abs(self.coherence)
         further = -2 * math.log(tail) - NormalDist().inv_cdf(tail) ** 2
-        mean, most = (math.sqrt(max(0, size**2 - k * self.error**2)) for k in (1, max(1, further)))
-        return size - mean, size - most
+        mean, most = size - np.sqrt(np.maximum(size**2 - np.array([1, further]) * self.error**2, 0))
+        fidelity, (low, high) = estimate.fidelity - float(mean), estimate.interval
+        interval = min(max(low - float(most), 0.0), fidelity), high if self.is_complete else 1.0
+        error = math.hypot(estimate.error, mean)
+        return replace(estimate, fidelity=fidelity, error=error, interval=interval)
 
     def notes(self, fidelity: float) -> tuple[str, ...]:
         """A note, if another phase fits clearly better than the one that has this fidelity."""

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qchow import checks
-from qchow.analysis.consistency import FAULT_ALLOWANCE, Consistency, readout_assumption
+from qchow.analysis.consistency import BIAS_NOTE, FAULT_ALLOWANCE, Consistency, readout_assumption
 from qchow.analysis.fidelity import PASS_COUNTS, Overlap, read_qubit_target, read_target
 from qchow.analysis.pure import Pure
 from qchow.analysis.readout import Confusion
 from qchow.analysis.verdict import Verdict
 from qchow.analysis.witnesses import Thresholds
 from qchow.errors import InvalidStateError
-from qchow.measurement.estimation import Estimator, FidelityEstimate, enough_settings
+from qchow.measurement.estimation import Estimator, enough_settings
 from qchow.measurement.phase import PhaseFit
 from qchow.measurement.targets import SymmetricBasis, thresholds_of
 from qchow.messages import Message, Option
@@ -28,6 +27,11 @@ _WRONG_ORDER = 0.1  # A fidelity this much higher with the qubits reversed is wo
 # An estimate beyond what any state gives shows only a part of the fault behind it. So the interval
 # must pass the threshold by this many times the excess.
 _EXCESS_ALLOWANCE = 4
+_NO_PHASE = Message(Option("fit_phase", True), " is for counts, and a target a|0…0⟩ + b|1…1⟩.")
+_ONE_PHASE = (
+    "These settings show the coherence at only one phase and its opposite, so a better phase may "
+    "exist. To find it, scan the parity at N + 1 or more angles that span π."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,8 +117,7 @@ def verify(
     if isinstance(data, Counts):
         return _from_counts(data, read_qubit_target(target, data.parties), confidence, fit_phase)
     if fit_phase:
-        remedy = " is for counts. For a state or a matrix, analyze finds the nearest GHZ state."
-        raise InvalidStateError(Message(Option("fit_phase", True), remedy))
+        raise InvalidStateError(_NO_PHASE)
     return _from_overlap(Overlap.of(data, target), confidence)
 
 
@@ -122,14 +125,10 @@ def _from_counts(counts: Counts, target: Pure, confidence: float, fit_phase: boo
     # 1. The weights, for the target as it is or at the phase that fits.
     basis = (fit_phase and SymmetricBasis.by_flips(target)) or SymmetricBasis.of(target)
     fit = PhaseFit.of(counts, basis)
-    if not fit_phase:
-        estimator = Estimator.of(counts, target, basis)
-    elif basis and fit:
-        turned = basis.with_phase(fit.phase)
-        estimator = Estimator.of(counts, turned, turned)
-    else:
-        remedy = " is for a GHZ target, a|0…0⟩ + b|1…1⟩ in any local basis. Leave it out."
-        raise InvalidStateError(Message(Option("fit_phase", True), remedy))
+    turned = basis.with_phase(fit.phase) if fit_phase and basis and fit else None
+    if fit_phase and not turned:
+        raise InvalidStateError(_NO_PHASE)
+    estimator = Estimator.of(counts, turned or target, turned or basis)
 
     # 2. Their mean, and how much of it a fault that shows in the counts could explain.
     estimate = estimator.estimate(counts, Confusion.of(counts), confidence)
@@ -144,13 +143,9 @@ def _from_counts(counts: Counts, target: Pure, confidence: float, fit_phase: boo
     is_bound = estimator.weights.is_bound
     notes = [_bound_note(estimator, basis)] if is_bound else []
     if fit and fit_phase:
-        estimate = _allowing_for(fit, estimate, confidence)
+        estimate = fit.allowed_for(estimate, confidence)
         if not (fit.is_complete or is_bound):
-            is_bound, estimate = True, replace(estimate, interval=(estimate.interval[0], 1.0))
-            notes.append(
-                "These settings show the coherence at only one phase and its opposite, so a better "
-                "phase may exist. To find it, scan the parity at N + 1 or more angles that span π."
-            )
+            is_bound, notes = True, [_ONE_PHASE]
     elif fit:
         notes[:0] = fit.notes(estimate.fidelity)
 
@@ -161,7 +156,7 @@ def _from_counts(counts: Counts, target: Pure, confidence: float, fit_phase: boo
     naive, verdict = judged(fidelity - low), judged(fidelity - low + fault)
     certified, sentence = verdict.certified, _sentence(verdict, thresholds, is_bound)
     if consistency.biased and certified != naive.certified:
-        notes.insert(0, consistency.bias_note)
+        notes.insert(0, BIAS_NOTE)
     if consistency.doubt:
         certified, sentence, notes = None, Message("Not certified. ", consistency.doubt), []
     elif certified:
@@ -184,14 +179,6 @@ def _from_counts(counts: Counts, target: Pure, confidence: float, fit_phase: boo
         raw,
         fit.phase if fit and fit_phase else None,
     )
-
-
-def _allowing_for(fit: PhaseFit, estimate: FidelityEstimate, confidence: float) -> FidelityEstimate:
-    """An estimate at the phase that the same shots chose, less what that choice gained."""
-    (mean, most), (low, high) = fit.gain_from_noise(confidence), estimate.interval
-    fidelity, error = estimate.fidelity - mean, math.hypot(estimate.error, mean)
-    interval = min(max(low - most, 0.0), fidelity), high
-    return replace(estimate, fidelity=fidelity, error=error, interval=interval)
 
 
 def _sentence(verdict: Verdict, thresholds: Thresholds, is_bound: bool = False) -> str:

@@ -11,13 +11,14 @@ those, and `least_variance` chooses among the solutions. For a GHZ state measure
 around its equator, `cat_weights` has the usual closed form.
 
 Both classes take as unknowns v(s, k) = w(s, k) / √shots(s), in the shape (settings, outcomes). So
-the solution of least norm already leans on the settings that have many shots.
+the solution of least norm already leans on the settings that have many shots. Each has that
+`solution`, its `bias`, and the `null_part` of a change, which leaves it a solution.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,26 +82,6 @@ def cat_weights(cat: CatState, directions: Array, shots: Array) -> Weights | Non
     values += np.outer(scales * solution, (-1) ** np.arange(parties + 1))
     bias = abs(waves @ solution - wanted).max() + turns @ np.ptp(values, axis=1) + cat.distance
     return Weights(values, bias, coherent=on_equator)
-
-
-class WeightEquations(Protocol):
-    """The condition for an unbiased estimate.
-
-    Attributes:
-        solution: The least-squares solution of least norm.
-        probabilities: (settings, outcomes), under the target.
-        white_noise: The probabilities of the outcomes under the maximally mixed state.
-    """
-
-    solution: Array
-    probabilities: Array
-    white_noise: Array
-
-    def null_part(self, change: Array) -> Array:
-        """The orthogonal projection on the changes that leave a solution one."""
-
-    def bias(self, unknowns: Array) -> float:
-        """A bound on how far the mean of the estimate is from the fidelity, for any state."""
 
 
 class CollectiveEquations:
@@ -298,7 +279,7 @@ def _range_and_inverse(matrix: Array, scale: float) -> tuple[Array, Array]:
     return left[:, kept], right[kept] / values[kept, None]
 
 
-def least_variance(equations: WeightEquations, shots: Array) -> Weights:
+def least_variance(equations: CollectiveEquations | LocalEquations, shots: Array) -> Weights:
     """The solution of least variance, Σ_s Var[v(s, k)], for the target mixed with noise.
 
     The method is conjugate gradients within the null space of the equations, so the result solves

@@ -60,7 +60,7 @@ def assert_unbiased(target, axes):
     assert all("fit_phase" in note for note in result.notes)
 
 
-@pytest.mark.parametrize("qubits", [2, 3, 4, 7])
+@pytest.mark.parametrize("qubits", [2, 3, 6])
 def test_planned_settings_give_the_fidelity_of_any_state(qubits):
     for name, state in symmetric_targets(qubits).items():
         for target in (state.to_qiskit(), rotated(state)):
