@@ -22,7 +22,7 @@ def verification_text(result: Verification) -> str:
         figures[f"{100 * result.confidence:.10g} % interval"] = " to ".join(ends)
     figures["biseparable threshold"] = f"{result.threshold:.{digits}f}"
     if result.raw_fidelity is not None:
-        figures["uncorrected readout"] = f"{result.raw_fidelity:z.{digits}f}"
+        figures["uncorrected fidelity"] = f"{result.raw_fidelity:z.{digits}f}"
     if result.phase is not None:
         figures["fitted phase"] = f"{result.phase:z.3f}"
     if result.shots is not None:

@@ -46,9 +46,9 @@ class Verification:
         threshold: The most fidelity that a biseparable state can have with the target.
         certified: From the interval's lower end: "genuine" for genuine multipartite entanglement,
             "ghz" for the GHZ class of three qubits, or None.
-        verdict: That in words, with what it assumes.
+        verdict: That in words. A second line says what a certificate from counts assumes.
         settings: How many were measured, or None for a state or a matrix.
-        shots: How many were taken in all, or None for a state or a matrix.
+        shots: How many were taken in those, or None for a state or a matrix.
         notes: Caveats about these data, the weightiest first. The first two are printed.
         is_lower_bound: Whether the settings only bound the fidelity. `fidelity` then estimates that
             bound, and `interval` ends at 1.
@@ -160,7 +160,7 @@ def _from_counts(counts: Counts, target: Pure, confidence: float, fit_phase: boo
     if consistency.doubt:
         certified, sentence, notes = None, Message("Not certified. ", consistency.doubt), []
     elif certified:
-        sentence = f"{sentence} {readout_assumption(counts)}"
+        sentence = f"{sentence}\n{readout_assumption(counts)}"
     elif naive.certified:
         sentence = "Not certified. No state could give these counts, which may explain the margin."
     mirrored = () if consistency.doubt or fit_phase else _mirror_notes(counts, target, high)
