@@ -122,7 +122,9 @@ def _verdict(report: Analysis) -> list[str]:
         fidelity = f"fidelity {_nearest_fidelity(report):.{_digits(report)}f} after local unitaries"
         lines.append(f"Nearest named state: the {report.nearest_state}, with {fidelity}.")
     if report.witness is not None and len(headlines) == 1 and not report.unentangled:
-        lines.append(_evidence(report))
+        # Another state's fidelity must not come between the margin and its explanation.
+        is_same = round(_witness_fidelity(report) - _nearest_fidelity(report), 3) == 0
+        lines.insert(len(lines) if is_same else 1, _evidence(report))
     return [*lines, closing] if closing else lines
 
 

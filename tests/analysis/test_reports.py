@@ -130,6 +130,12 @@ def test_a_margin_well_below_zero_is_not_inconclusive_however_noisy_the_matrix()
     assert "nconclusive" not in str(report)
 
 
+def test_the_margin_is_explained_before_another_state_is_named():
+    _, second, *rest = str(qchow.analyze(dicke(3, 1) + dicke(3, 2))).splitlines()
+    assert second.startswith("The margin is the fidelity with the GHZ state")
+    assert any(line.startswith("Nearest named state: the W state") for line in rest)
+
+
 def test_counts_in_the_wrong_order_are_doubted_first():
     rng = np.random.default_rng(6)
     data = json.loads(experiment(whitened(dicke(3, 1)), 1000, rng).to_json())
