@@ -47,7 +47,8 @@ def superpose(
 
     Returns:
         A `Decomposition` if any state is one, or is a `Term`. It keeps their terms, and has those
-        that `decompose` finds for the others. Otherwise a `SymmetricState`.
+        that `decompose` finds for the others, whose errors add up to its `residual`. Otherwise a
+        `SymmetricState`.
 
     Raises:
         InvalidStateError: The states differ in size, one is not symmetric, or they cancel.
@@ -72,13 +73,16 @@ def superpose(
         if safe_norm(total) <= ROUNDOFF:
             raise sums.CancellationError
         return SymmetricState(total / safe_norm(total), pure[0].parties, pure[0].levels)
-    terms = []
+    terms, error = [], 0.0
     for weight, part in zip(weights.tolist(), parts, strict=True):
         if isinstance(part, Pure):
             _symmetric(part)
-        summand = decompose(part.given, parties=part.parties) if isinstance(part, Pure) else part
-        terms += [term._scaled(weight) for term in building.normalised(summand)]
-    return building.normalised(terms)
+            part = decompose(part.given, parties=part.parties)
+            error += abs(weight) * part.residual
+        terms += [term._scaled(weight) for term in building.normalised(part)]
+    result = building.normalised(terms)
+    growth = abs(result.terms[0].amplitude) / max(abs(term.amplitude) for term in terms)
+    return replace(result, residual=error * growth)
 
 
 def overlap(first: Any, second: Any, *, parties: int | None = None) -> complex:

@@ -199,7 +199,7 @@ def random_superposition(
             "dicke" (from four parties on).
         levels: Of each party, at least 2.
         parties: N, at least 3.
-        rng: Anything that `numpy.random.default_rng` takes.
+        rng: The seed or generator of the random numbers.
 
     Returns:
         The normalised state, and the terms that add up to it, the largest first.

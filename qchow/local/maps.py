@@ -32,8 +32,8 @@ Maps: TypeAlias = list[Array]
 
 LARGEST_TANGENTS = 2**18  # Entries. Beyond, maps are refined one party at a time.
 _STEPS, _STALLED, _PATIENCE = 60, 0.97, 3
-_MOST_STARTS, _START_ENTRIES = 40, 2**17  # Starts times entries of the tangents.
-_EVENING_SWEEPS, _FLATTENING_SWEEPS, _FLAT = 3, 300, 1e-12
+_MOST_STARTS, _START_ENTRIES = 100, 2**17  # Starts times entries of the tangents.
+_EVENING_SWEEPS, _FLATTENING_SWEEPS, _FLAT = 5, 300, 1e-12
 _LARGEST_PAIR = 64**2  # Levels of two parties, whose density matrix is formed.
 _TAMING_STEPS, _TAMING_RATE = 40, 0.5
 
@@ -161,12 +161,16 @@ def tamed(maps: Maps, second: State, cut: float) -> Maps:
 
 
 def random_guesses(first: Array, second: Array, unitary: bool) -> Iterator[Maps]:
-    """Maps polished from random unitaries, between states whose marginals are evened out."""
+    """Ever better maps, polished from random unitaries once the marginals are evened out."""
     sweeps, rng = 0 if unitary else _EVENING_SWEEPS, np.random.default_rng(0)
     (source, into), (target, out_of) = _flattened(first, sweeps), _flattened(second, sweeps)
+    least = math.inf
     for _ in range(min(_MOST_STARTS, 1 + _START_ENTRIES // _tangent_entries(first))):
         turns = [nearest_unitary(gaussian(rng, (n, n), False)) for n in first.shape]
-        yield _between(into, polished(source, target, turns, unitary).maps, out_of)
+        match = polished(source, target, turns, unitary)
+        if match.residual < max(_STALLED * least, ROUNDOFF):
+            least = match.residual
+            yield _between(into, match.maps, out_of)
 
 
 def schmidt_guess(first: State, second: State) -> Maps:

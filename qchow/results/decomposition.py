@@ -134,7 +134,7 @@ class Decomposition(Exportable):
 
     It is immutable, has the length of its `terms`, and iterates over them. It prints as a table,
     and is typeset in Jupyter. Wherever qchow takes a state, it stands for its `to_numpy()`. A sum
-    that you build is its own input: its residual is 0, and its lower bound only 1.
+    that you build is its own input, and has the lower bound 1.
 
     Attributes:
         terms: The terms, by falling |amplitude|, or in the order of the `start` of `approximate`.
@@ -300,10 +300,11 @@ class Decomposition(Exportable):
             effort: Scales the work spent on fitting a shorter circuit. At 0 there is none.
 
         Returns:
-            The circuit, with `metadata` as in `prepare`.
+            The circuit. `prepare` describes its `metadata`.
 
         Raises:
-            InvalidStateError: The terms cancel, or as in `prepare`.
+            InvalidStateError: The terms cancel, an option cannot be used, the circuit would be too
+                long, or the backend has too few working qubits that are connected.
 
         Example:
             >>> import qchow

@@ -190,7 +190,9 @@ def _mean_permanents(matrices: Array) -> Array:
 
 def norms(factors: Array) -> Array:
     """The norm of each product of (terms, N, n) unit factors."""
-    order, cosines = factors.shape[1], abs(factors.conj() @ factors.mT)
+    count, order, _ = factors.shape
+    require_memory(32 * count * order**2, f"Normalising terms of {order} parties", "Use fewer.")
+    cosines = abs(factors.conj() @ factors.mT)
     # Factors that are equal or orthogonal make a Fock state, of squared norm Π m! / N!.
     is_fock = (np.minimum(cosines, 1 - cosines) < ROUNDOFF / 100).all(axis=(1, 2))
     repeats = np.tril(cosines > 0.5).sum(axis=-1)

@@ -153,6 +153,13 @@ def test_a_built_sum_claims_nothing():
     assert [term.kind for term in qchow.decompose(state)] == ["ghz"]
 
 
+def test_a_sum_owns_up_to_the_error_of_what_it_decomposed():
+    rough = (states.w(3, 3).to_numpy() + 1e-6).astype(np.float32)
+    total = superpose([states.symmetrized([[0, 0, 1]] * 3), rough])
+    expected = unit(np.eye(27)[-1] + unit(rough.astype(float)))
+    assert 1e-7 < np.linalg.norm(total.to_numpy() - expected) <= 1.01 * total.residual
+
+
 def test_filters_change_kinds_and_drop_terms():
     state = qchow.decompose("|000> + 2|111> + |223> + |232> + |322>")
     assert [term.kind for term in transform(state, np.diag([1, 0, 1, 0]))] == ["product"]
