@@ -38,10 +38,11 @@ _ANNIHILATED = "The matrix annihilates this state: it leaves nothing but roundin
 def superpose(
     states: Iterable[Any], amplitudes: ArrayLike | None = None, *, parties: int | None = None
 ) -> Decomposition | SymmetricState:
-    """The normalised sum of symmetric states, each of which is normalised first.
+    """The normalised sum of states, each of which is normalised first.
 
     Args:
-        states: Pure symmetric states of one size, in any forms that `decompose` takes.
+        states: Pure states of one size, in any forms that `decompose` takes. Their sum must be
+            symmetric, and so must each of them if any is a `Decomposition` or `Term`.
         amplitudes: A complex weight for each. By default they are equal.
         parties: N, the number of parties, if the states do not show it.
 
@@ -51,7 +52,7 @@ def superpose(
         `SymmetricState`.
 
     Raises:
-        InvalidStateError: The states differ in size, one is not symmetric, or they cancel.
+        InvalidStateError: The states differ in size, are not symmetric, or cancel.
 
     Example:
         >>> superpose(["|000>", "|111>"], [3, 4]).amplitudes
@@ -68,11 +69,7 @@ def superpose(
     parts, weights = _read_alike(listed, parties), divided(weights, safe_norm(weights))
     pure = [each for each in parts if isinstance(each, Pure)]
     if len(pure) == len(parts):
-        vectors = (sums.on_all_levels(_symmetric(each), each.reading.span) for each in pure)
-        total: Any = sum(weight * vector for weight, vector in zip(weights, vectors, strict=True))
-        if safe_norm(total) <= ROUNDOFF:
-            raise sums.CancellationError
-        return SymmetricState(total / safe_norm(total), pure[0].parties, pure[0].levels)
+        return _added(pure, weights)
     terms, error = [], 0.0
     for weight, part in zip(weights.tolist(), parts, strict=True):
         if isinstance(part, Pure):
@@ -83,6 +80,18 @@ def superpose(
     result = building.normalised(terms)
     growth = abs(result.terms[0].amplitude) / max(abs(term.amplitude) for term in terms)
     return replace(result, residual=error * growth)
+
+
+def _added(parts: list[Pure], weights: Array) -> SymmetricState:
+    """Asymmetric parts are added on all amplitudes, and only their sum has to be symmetric."""
+    is_dense = any(each.asymmetry > each.tol for each in parts)
+    vectors = (_dense(each) if is_dense else each.symmetric_state().amplitudes for each in parts)
+    total: Any = sum(weight * vector for weight, vector in zip(weights, vectors, strict=True))
+    if safe_norm(total) <= ROUNDOFF:
+        raise sums.CancellationError
+    if is_dense:
+        total = _symmetric(read_pure(total, total.ndim, None)).packed
+    return SymmetricState(total / safe_norm(total), parts[0].parties, parts[0].levels)
 
 
 def overlap(first: Any, second: Any, *, parties: int | None = None) -> complex:

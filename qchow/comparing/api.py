@@ -27,7 +27,6 @@ from qchow.tensor.threads import one_thread
 from qchow.tensor.tolerances import ROUNDOFF, TIGHT
 
 _LARGEST_DENSE = 2**16  # Amplitudes. Larger symmetric states of four or more parties stay packed.
-_MOST_SEARCHED_LEVELS = 3  # Up to here, random starts are quicker and surer than any structure.
 _NOISE_SHARE, _NEGLIGIBLE_SHARE = 0.55, 0.1  # Of tol: the weight of the levels that are left out.
 _FARTHEST_RETURN = 0.1  # Inverse maps that miss by more lead to another class.
 
@@ -119,13 +118,13 @@ def equivalence(
     source, target = (read_pure(given, count, tol, any_dims=True) for given, count in parsed)
     require_same_parties([source.parties, target.parties])
     notes = tuple(dict.fromkeys(source.notes + target.notes))
-    kind = "unitaries" if unitary else "invertible maps"
     with one_thread():
         pair = _Pair(source, target, unitary=True)  # Unitaries are the best maps, if there are any.
         found = pair.decided()
         if not unitary and not isinstance(found, Match):
             pair = _Pair(source, target, unitary=False)
             found = pair.decided()
+    kind = "unitaries" if pair.unitary else "invertible maps"
     rounding = max(source.rounding, target.rounding)
     if not isinstance(found, Match) and rounding > pair.tol:
         remedy = Option("tol", tol_for(rounding))
@@ -139,7 +138,7 @@ def equivalence(
         return Equivalence(None, reason, notes=(*notes, *pair.doubts[:1]))
     operators = pair.operators(found.maps)
     norms = [math.log(np.linalg.norm(operator, 2)) for operator in operators]
-    probability = 1.0 if unitary else min(1.0, math.exp(-2 * sum(norms)))
+    probability = 1.0 if pair.unitary else min(1.0, math.exp(-2 * sum(norms)))
     reason = f"Equivalent under {kind}."
     return Equivalence(True, reason, operators, found.residual, probability, notes)
 
@@ -215,7 +214,8 @@ class _Pair:
         if isinstance(source, Tensor) or isinstance(target, Tensor):
             yield from self._through_terms()
             return
-        if source.ndim != 3 or max(source.shape) > _MOST_SEARCHED_LEVELS:
+        # For three qutrits, random starts are quicker and surer than any structure.
+        if source.ndim != 3 or max(source.shape) != 3:
             yield from self._through_terms()
             yield self._checked(maps.normal_form_guess(source, target))
         yield from map(self._checked, maps.random_guesses(source, target, unitary))

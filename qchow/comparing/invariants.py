@@ -61,10 +61,8 @@ def compared(
     ranks = (values > reach).sum(axis=1)
     if ranks[0] != ranks[1]:
         low, high, rank = values[ranks.argmin()], values[ranks.argmax()], ranks.min()
-        last = low[rank - 1] if rank else 1.0
-        is_exact = low[rank] <= _ROUNDING * max(1, low[0]) and last > _CLEAR_GAP * max(
-            low[rank], EPSILON
-        )
+        has_gap = (low[rank - 1] if rank else 1.0) > _CLEAR_GAP * max(low[rank], EPSILON)
+        is_exact = has_gap and low[rank] <= _ROUNDING * max(1, low[0])
         is_clear = is_exact and high[rank] > reach + _CLEAR_GAP * EPSILON
         words = f"{names[0]} is {ranks[0]} for the first state and {ranks[1]} for the second"
         yield Difference(words, bool(is_clear) or is_decisive(low[rank], high[rank], reach, power))
@@ -82,10 +80,8 @@ def of_cores(first: State, second: State, tol: float, unitary: bool) -> Iterator
     if isinstance(first, Tensor) and isinstance(second, Tensor):
         half = order // 2
         if basis.dimension(first.levels, order - half) ** 2 <= _LARGEST_CUT:
-            names = (
-                f"the Schmidt rank of {half} parties",
-                f"a Schmidt coefficient of {half} parties",
-            )
+            cut = f"{half} parties"
+            names = f"the Schmidt rank of {cut}", f"a Schmidt coefficient of {cut}"
             values = first.spectrum(half).values, second.spectrum(half).values
             yield from compared(names, *values, tol, order, unitary)
     elif isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
@@ -124,9 +120,6 @@ def _of_three_qutrits(
         gradients = (basis.unfold(slice_cubic(state, party), 3, 3).T for state in (first, second))
         multiples = (np.hstack([*basis.multiplication(each, 3, 2, 2)]) for each in gradients)
         first_values, second_values = map(np.linalg.svdvals, multiples)
-        matrix = f"the Macaulay matrix of party {party}'s cubic curve"
-        names = (
-            f"the rank of {matrix}, which singular points lower,",
-            f"a singular value of {matrix}",
-        )
+        matrix = f"the Macaulay matrix of party {party}'s cubic curve, which shows its class,"
+        names = f"the rank of {matrix}", f"a singular value of {matrix}"
         yield from compared(names, first_values, second_values, tol, math.inf, unitary)

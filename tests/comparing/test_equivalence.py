@@ -165,6 +165,12 @@ def test_a_noisy_w_state_is_not_taken_for_ghz(tol, verdict):
     assert_joined(W, near, tol=tol)
 
 
+def test_symmetric_qubits_get_one_map_for_all():
+    result = assert_joined(GHZ, f"{W} + |110> + |101> + |011>")
+    assert result.operators[1:] == (pytest.approx(result.operators[0]),) * 2
+    assert equivalence(W, "|110> + |101> + |011>").reason == "Equivalent under unitaries."
+
+
 def test_the_result_is_immutable_and_pickles():
     result = pickle.loads(pickle.dumps(equivalence(W, W)))
     assert reduce(np.kron, result.operators) == pytest.approx(np.eye(8))

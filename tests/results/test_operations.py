@@ -145,6 +145,12 @@ def test_four_bosons_on_300_modes():
     assert qchow.decompose(state).to_occupations() == pytest.approx(state.to_occupations())
 
 
+def test_only_the_sum_has_to_be_symmetric():
+    assert superpose(["|001>", "|010>", "|100>"]).amplitudes == pytest.approx([0, 1, 0, 0])
+    with pytest.raises(InvalidStateError, match="symmetric"):
+        superpose(["|001>", "|010>"])
+
+
 def test_a_built_sum_claims_nothing():
     state = superpose([states.symmetrized([[1, 0]] * 3), "|111>"])
     assert (len(state), state.lower_bound, state.minimal, state.unique) == (2, 1, False, False)
