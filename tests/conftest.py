@@ -1,6 +1,7 @@
 """What the whole suite needs before anything is imported."""
 
 import atexit
+import gc
 import os
 import runpy
 import shutil
@@ -36,6 +37,10 @@ def pytest_configure(config):
         )
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Workers now load numpy at once.
         runpy.run_path(str(folder / "sitecustomize.py"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Otherwise every full collection walks all of Qiskit, QuTiP and the tests again.
 
 
 def register_entry_points():

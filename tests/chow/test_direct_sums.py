@@ -35,7 +35,7 @@ def test_other_sizes(orbits, real, field, levels):
         planted = plant(rng, fill(orbits, levels) or ["w"], levels, real=real)
         if field == "real" and orbits == ["product"] and 3 <= levels <= 7:
             # x³ + y³ + z³ = (x + y + z)³ − 3 (x + y)(y + z)(z + x) is shorter.
-            result = qchow.decompose(planted.tensor, field=field)
+            result = qchow.decompose(planted.tensor, field=field, effort=0.5)
             assert len(result) <= levels // 2 + 1
             assert true_residual(planted.tensor, result) <= 1e-8
         else:

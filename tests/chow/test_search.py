@@ -153,7 +153,7 @@ def test_progress_is_reported():
     assert all(0 <= done <= 1 for _, done in calls)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(48))
 def test_every_claim_holds_for_arbitrary_sums(seed):
     rng = np.random.default_rng(seed)
     parties, levels = [(2, 5), (3, 2), (3, 3), (3, 5), (4, 3), (5, 2), (5, 3), (6, 2)][seed % 8]

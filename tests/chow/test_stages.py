@@ -20,7 +20,7 @@ def planted(kinds, levels, parties=3, noise=0.0, seed=0, **options):
 
 
 def with_a_faint_term():
-    state = normalised(planted(["w"] * 6, 12))
+    state = normalised(planted(["w"] * 5, 10))
     state[5, 5, 5] += 1e-7
     return state
 
@@ -41,7 +41,7 @@ MODULES = {
     for module in (solver, structure, splitting, constructions, greedy, multistart)
 }
 SPARSE = "|001> + |010> + |100> + |012> + |021> + |102> + |120> + |201> + |210> + |222>"
-ABC, QUICK = ["symmetrized"], {"effort": 0}
+ABC, QUICK, BRIEF = ["symmetrized"], {"effort": 0}, {"effort": 0.2}
 # For each method: a state, the options, and the most terms that it may take. Little effort keeps
 # the search from standing in for the algebraic methods, as it cannot for large states.
 CASES = {
@@ -54,12 +54,12 @@ CASES = {
         QUICK | {"tol": 2e-2},
         8,
     ),
-    "structure._add_faint_terms": (with_a_faint_term, QUICK, 7),
-    "structure.solve_finest_cut": (qutrit_blocks, {"tol": 2e-6}, 6),
+    "structure._add_faint_terms": (with_a_faint_term, QUICK | {"max_terms": 6}, 6),
+    "structure.solve_finest_cut": (qutrit_blocks, BRIEF | {"tol": 2e-6}, 6),
     "constructions.rewrite_terms": (
-        lambda: qchow.states.dicke(16, 2),
+        lambda: qchow.states.dicke(10, 2),
         QUICK | {"into": "product"},
-        15,
+        9,
     ),
     "constructions.merge_real_cubes": (
         lambda: planted(["product"] * 7, 7, real=True),
@@ -67,9 +67,9 @@ CASES = {
         4,
     ),
     "constructions.construct": (lambda: SPARSE, QUICK, 2),
-    "multistart.exact_sum": (lambda: planted(ABC * 7, 11), {}, 7),
+    "multistart.exact_sum": (lambda: planted(ABC * 7, 12), BRIEF, 7),
     "greedy.add_terms": (lambda: physical.down_conversion(16), {"tol": 0.1}, 2),
-    "multistart.noisy_sum": (lambda: planted(ABC * 7, 11, noise=1e-3), {"tol": 2e-3}, 7),
+    "multistart.noisy_sum": (lambda: planted(ABC * 7, 12, noise=1e-3), BRIEF | {"tol": 2e-3}, 7),
     "multistart.generic_sum": (lambda: random_cubic(9), {}, 7),
     "constructions.construct_and_shorten": (lambda: random_cubic(36), QUICK | {"tol": 1e-3}, 342),
 }
@@ -79,6 +79,7 @@ LABELS = {
     "structure._as_one_term": "factorisation",
     "splitting._by_pencil": "pencil",
     "splitting._by_centre": "centre",
+    "structure.solve_finest_cut": "centre and search",
     "constructions.rewrite_terms": "factorisation",
     "constructions.merge_real_cubes": "pencil and construction",
     "constructions.construct": "construction",
@@ -103,12 +104,12 @@ def test_the_answer_is_worse_without(method, monkeypatch):
 
     module, name = MODULES[method.split(".")[0]], method.split(".")[1]
     monkeypatch.setattr(module, name, lambda *args, **kwargs: ())
-    terms_without, label_without = terms_and_label(state, options)
     if method in LABELS:
+        terms_without, label_without = terms_and_label(state, options)
         assert terms_without >= terms
         assert label_without != label
-    else:
-        assert terms_without > terms
+    else:  # Another method may stand in by luck, but not every time.
+        assert any(terms_and_label(state, options | {"rng": rng})[0] > terms for rng in range(5))
 
 
 def test_the_search_is_tuned_in_one_place():

@@ -7,7 +7,7 @@ from scipy.stats import unitary_group
 
 from qchow import Decomposition, SymmetricState, Term
 
-SIMULATOR = AerSimulator(method="statevector")
+SIMULATOR = AerSimulator(method="statevector", fusion_threshold=17)  # Below, it costs more.
 
 
 def gaussian(rng, *shape):

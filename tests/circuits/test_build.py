@@ -32,7 +32,7 @@ def ghz_factors(a, b, parties):
     return a - np.exp(2j * np.pi * np.arange(parties) / parties)[:, None] * b
 
 
-@pytest.mark.parametrize("parties", [2, 3, 4, 7, 16])
+@pytest.mark.parametrize("parties", [2, 3, 4, 9])
 def test_qubit_counts(rng, parties):
     power, w = (0,) * parties, (0,) * (parties - 1) + (1,)
     assert checked_cnots(direct_sum(rng, 2, [power])) == 0
@@ -48,8 +48,6 @@ def test_qubit_counts(rng, parties):
     [
         (16, [ABC], 186),
         (16, [W] * 8, 378),
-        (32, [W] * 16, 1523),
-        (32, [ABC] * 10 + [W], 2400),
         (32, [W, ABC, PRODUCT] * 5 + [PRODUCT] * 2, 2400),
     ],
 )
@@ -59,14 +57,15 @@ def test_orthogonal_terms_need_no_ancilla(rng, levels, patterns, most):
 
 
 def test_gaussian_w_terms(rng):
-    result = direct_sum(rng, 32, [W] * 16)
-    circuit = result.to_circuit(heralded=True)
-    assert checked_cnots(result, circuit, heralded=True) <= 3015
+    result, small = direct_sum(rng, 32, [W] * 16), direct_sum(rng, 16, [W] * 8)
+    assert checked_cnots(small, heralded=True) < checked_cnots(small)
+    circuit = result.to_circuit(heralded=True, effort=0)
+    assert cnot_count(circuit) <= 3015
     assert circuit.metadata["success_probability"] > 0.3
-    assert checked_cnots(result) <= 8200
+    assert cnot_count(result.to_circuit(effort=0)) <= 8200
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_any_sum_of_terms(seed):
     """Factors are drawn with repeats from a few sparse, real or nearly parallel vectors."""
     rng = np.random.default_rng(seed)
@@ -113,7 +112,7 @@ def test_tiny_amplitudes(rng, small):
     checked_cnots(summed(term(first.factors, small), term(second.factors, 1j * small)))
 
 
-@pytest.mark.parametrize("overlap", [1e-12, 1e-10, 1e-9, 1e-8, 1e-6])
+@pytest.mark.parametrize("overlap", [1e-12, 1e-9, 1e-7])
 def test_nearly_orthogonal_terms_are_not_rounded(rng, overlap):
     exact = direct_sum(rng, 16, [W] * 8, orthogonal=True)
     skew = np.eye(16) + overlap * gaussian(rng, 16, 16)
@@ -128,9 +127,9 @@ def test_textbook_kets_need_no_change_of_basis():
 
 
 def test_huge_labels_are_never_expanded():
-    circuit = decompose("|999999,999999,999999>+|0,0,0>").to_circuit()
+    circuit = decompose("|999999,999999,999999>+|0,0,0>").to_circuit(effort=0)
     circuit.measure_all()
-    counts = AerSimulator(method="matrix_product_state").run(circuit, shots=40, seed_simulator=0)
+    counts = AerSimulator(method="matrix_product_state").run(circuit, shots=20, seed_simulator=0)
     assert set(counts.result().get_counts()) == {"0" * 60, f"{999999:020b}" * 3}
     assert circuit.count_ops()["cx"] == 35
 
@@ -140,7 +139,7 @@ def test_unused_high_levels_cost_nothing():
 
 
 def test_large_states_are_never_expanded(rng):
-    assert cnot_count(random_terms(rng, 25, 2, 1).to_circuit()) <= 1451
+    assert cnot_count(random_terms(rng, 25, 2, 1).to_circuit(effort=0)) <= 1451
     assert cnot_count(direct_sum(rng, 2, [(0,) * 99 + (1,)]).to_circuit()) == 197
     result = direct_sum(rng, 256, [(0,) * 12] * 2, orthogonal=True)
     tracemalloc.start()

@@ -22,7 +22,7 @@ def prepared(request):
     result = {
         "product": direct_sum(rng, 2, [(0, 0, 0)]),
         "qubits": random_terms(rng, 5, 2, 1),
-        "qutrits": random_terms(rng, 3, 3, 2),
+        "qutrits": random_terms(rng, 2, 3, 2),
         "heralded": direct_sum(rng, 4, [(0, 0, 0, 0)] * 4),
     }[request.param]
     circuit = result.to_circuit(heralded=True, effort=0)
@@ -39,7 +39,7 @@ def test_qpy_round_trip(prepared):
 
 def test_openqasm_round_trip_keeps_the_global_phase(prepared):
     _, circuit = prepared
-    for text in (serialize(circuit, ".qasm").decode(), qasm3.dumps(circuit)):
+    for text in {serialize(circuit, ".qasm").decode(), qasm3.dumps(circuit)}:  # Often one text.
         np.testing.assert_allclose(Statevector(qasm3.loads(text)), Statevector(circuit), atol=1e-9)
 
 

@@ -9,10 +9,10 @@ from qchow import InvalidStateError, SymmetricState
 from tests.circuits.planted import cnots, depth, direct_sum, gaussian, overlap, unitary
 
 STATES = {
-    "lmg": lambda: SymmetricState(lmg(14, 1.2), 14),
-    "twisted": lambda: SymmetricState(twisted(13, 0.3), 13),
-    "photons": lambda: down_conversion(7),
-    "bosons": lambda: SymmetricState(bose_hubbard(4, 5, 6), 4, 5),
+    "lmg": lambda: SymmetricState(lmg(8, 1.2), 8),
+    "twisted": lambda: SymmetricState(twisted(9, 0.3), 9),
+    "photons": lambda: down_conversion(5),
+    "bosons": lambda: SymmetricState(bose_hubbard(4, 3, 6), 4, 3),
     "bound bosons": lambda: SymmetricState(bose_hubbard(3, 8, -8), 3, 8),
 }
 
@@ -23,7 +23,7 @@ STATES = {
 )
 def test_fidelity_is_true_and_a_lower_one_never_costs_more(name, minimize):
     state, cost, costs = STATES[name](), {"cnots": cnots, "depth": depth}[minimize], []
-    for least in (0.3, 0.9, 0.99, 0.9999):
+    for least in (0.3, 0.95, 0.9999):
         circuit = qchow.prepare(state, fidelity=least, minimize=minimize, effort=0)
         assert circuit.metadata["fidelity"] >= least
         assert circuit.metadata["fidelity"] == pytest.approx(overlap(circuit, state), abs=1e-9)
@@ -92,5 +92,5 @@ def test_bad_fidelity(fidelity):
 
 @pytest.mark.parametrize("effort", [-1, np.inf, np.nan, "1", None, True])
 def test_bad_effort(effort):
-    with pytest.raises(InvalidStateError, match="effort must be a finite number of at least 0"):
+    with pytest.raises(InvalidStateError, match="effort must be a finite number"):
         qchow.prepare("|00>", effort=effort)

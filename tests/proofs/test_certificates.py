@@ -65,15 +65,8 @@ def whitened(state, fidelity):
     return fidelity * projector(state) + (1 - fidelity) * rest
 
 
-def two_clusters(rng):
-    """Its weakest cut parts qubits 0, 2 and 5 from the others."""
-    state = np.einsum("acf,bde->abcdef", ket("000", "111"), ket("000", "111"))
-    return normalised(state + 0.3 * normalised(gaussian(rng, *state.shape)))
-
-
 TARGETS = {
     "asymmetric": lambda rng: normalised(gaussian(rng, *[2] * 5)),
-    "clusters": two_clusters,
     "symmetric": lambda rng: random_state(rng, 2, 6),
     "qutrits": lambda rng: random_state(rng, 3, 4),
     "Dicke": lambda rng: qchow.states.dicke(6, 3).to_numpy().reshape([2] * 6),
@@ -89,6 +82,14 @@ def test_the_closest_biseparable_state_sits_on_the_threshold(name):
     on, above = (qchow.verify(closest + share * target, target) for share in (0, 1e-3))
     assert on.threshold == pytest.approx(abs(np.vdot(closest, target)) ** 2)
     assert (on.certified, above.certified) == (None, "genuine")
+
+
+def test_no_cut_is_ruled_out_by_its_neighbours():
+    # The cut between the clusters has weight 1. Some next to it have 1/2, and single qubits 0.9.
+    clusters = np.multiply.outer(normalised(3 * ket("00") + ket("11")), ket("0000", "1111"))
+    for places in itertools.combinations(range(6), 2):
+        target = np.moveaxis(clusters, (0, 1), places)
+        assert qchow.verify(target, target).threshold == pytest.approx(1)
 
 
 def test_the_closest_w_state_sits_on_the_threshold_of_the_ghz_class():
@@ -171,6 +172,16 @@ def test_the_interval_of_a_proportion_is_wilsons(hits, confidence):
 def test_the_interval_allows_for_outcomes_that_did_not_occur(outcome, end):
     result = qchow.verify(qchow.Counts(["ZZ"], [{outcome: 100}]), "|00>")
     assert abs(result.interval[end] - result.fidelity) >= 1 - 0.025 ** (1 / 100)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_interval_allows_for_a_rounded_axis(sign):
+    # The axes are tilted by 2e-4, so the fidelity of |+0> with |00> is off by half of that.
+    axes, shots = [[[sign * 2e-4, 0, 1]] * 2], 10**12
+    ones = round(shots * (1 - sign * 2e-4) / 2)
+    counts = qchow.Counts(axes, [{"00": shots - ones, "10": ones}])
+    low, high = qchow.verify(counts, "|00>").interval
+    assert low < 0.5 < high < low + 1e-3
 
 
 def test_verify_certifies_just_when_the_interval_is_above_the_threshold():

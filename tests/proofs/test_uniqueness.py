@@ -66,8 +66,7 @@ def test_an_approximation_is_never_unique():
     w = qchow.states.w(3)
     assert not qchow.approximate(w, 1, into="product").unique
     assert not qchow.decompose(w, into="product", tol=0.75).unique
-    # Any two of three equal terms are as close.
-    assert not qchow.approximate(qchow.states.ghz(3, 3), 2, into="product").unique
+    assert not qchow.approximate("|00> + |11>", 1, into="product").unique
 
 
 def test_the_pencil_claims_no_uniqueness_beyond_tol():
