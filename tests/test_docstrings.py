@@ -5,6 +5,7 @@ import doctest
 import inspect
 import re
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -85,3 +86,18 @@ def test_examples_run_with_public_names_alone(name, tmp_path, monkeypatch):
     result = doctest.DocTestRunner(optionflags=FLAGS).run(examples)
     assert result.attempted > 0
     assert result.failed == 0
+
+
+@pytest.mark.parametrize("name", CLASSES | FUNCTIONS)
+def test_each_entry_says_what_it_means_and_does_not_point_elsewhere(name):
+    thing = (CLASSES | FUNCTIONS)[name]
+    text = " ".join(section(thing, title) for title in ("Args", "Attributes", "Returns", "Raises"))
+    pointer = r"\b(?:[Aa]s\s+(?:for|in)|Anything\s+that)\s+`[\w.]+`|: (?:Likewise|The same|See)\b"
+    assert re.findall(pointer, text) == []
+
+
+def test_every_public_name_is_on_one_page_of_the_reference():
+    pages = (Path(__file__).parent.parent / "docs" / "reference").glob("*.md")
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    listed = re.findall(r"^- `(qchow\.[\w.]+)`$", text, re.MULTILINE)
+    assert sorted(listed) == sorted(name for name in EXPORTS if name != "qchow.states")

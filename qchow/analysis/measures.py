@@ -33,7 +33,7 @@ def three_tangle(
     Caveats on how the state was read or symmetrized are issued as a `UserWarning`.
 
     Args:
-        state: Anything that `decompose` takes, but it need not be symmetric.
+        state: A pure state of three qubits. It need not be symmetric.
         parties: N, if the state does not say it or is to be regrouped.
         tol: The relative error of the state: by default 1e-8, or more in lower precision.
         symmetrize: Take the state's symmetric part, however much that drops.

@@ -83,8 +83,8 @@ class Analysis:
         advice: How to get a verdict, if the input allows none. It is one of the `notes`.
         nearest_state: The product, GHZ, W or Dicke state that local unitaries bring nearest.
         nearest_fidelity: The fidelity with that state.
-        ghz_fidelity: For qubits, the largest found over local unitaries.
-        w_fidelity: Likewise.
+        ghz_fidelity: For qubits, the largest fidelity with GHZ that was found over local unitaries.
+        w_fidelity: For qubits, the largest fidelity with W that was found over local unitaries.
         squeezing: Wineland's ξ², for qubits with a mean spin.
         fisher_information: For qubits, the largest quantum Fisher information of a collective
             rotation.

@@ -30,7 +30,7 @@ def symmetric_form(
     and otherwise as well conditioned as was found.
 
     Args:
-        state: Anything that `decompose` takes, but it need not be symmetric.
+        state: A pure state whose parties have one size. It need not be symmetric.
         parties: N, if the state does not say it or is to be regrouped.
         tol: The relative error of the state: by default 1e-8, or more in lower precision.
 
