@@ -246,11 +246,11 @@ def run(quick: bool, out: Path) -> str:
     if quick:
         tables = [_coverage_table({3: 2}, (1000,)), _bounds_table(3, 1000)]
         return "\n\n".join(tables)
-    devices = itertools.product(["Torino", "Sherbrooke"], [("GHZ", 20), ("W", 10)])
+    devices = itertools.product(["Torino", "Sherbrooke"], [("GHZ", 4), ("GHZ", 20), ("W", 10)])
     return "\n\n".join(
         [
             _coverage_table({3: 1000, 8: 500, 20: 300}, (1000, 20_000)),
-            _false_certificates_table(200, 40),
+            _false_certificates_table(200, 20),
             _rival_table([(device, *state) for device, state in devices], 10, 40_000),
             _bounds_table(20, 600_000),
             _overshoots_table(4, (30, 300, 3000), 2000),
