@@ -42,7 +42,7 @@ class Tuning:
     peak_steps: int = 5  # by so many steps of power iteration.
     peak_spread: float = 0.5  # Of a new term's factors around a peak.
     perturbations: tuple[float, float] = (0.3, 1.0)  # The range of a restart's move of the factors,
-    splits: tuple[float, float] = (0.05, 0.3)  # and of that which parts the halves of a term.
+    splits: tuple[float, float] = (0.01, 0.3)  # and of that which parts the halves of a term.
 
     # Restarts. Each pair is for terms of up to three distinct factors, and for terms of more.
     batch_step_seconds: tuple[float, float] = (4e-4, 1.5e-3)  # As many run together as this allows,
