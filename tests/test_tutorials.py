@@ -27,6 +27,12 @@ MACHINE_PATH = re.compile(r"(?<![\w.:/])/[\w.-]+/[\w.-]+|\b[A-Z]:\\|site-package
 
 # What the prose says of results that come from a search or a fit, in each notebook's variables.
 CLAIMS = {
+    "1-three-qubits": [
+        "qchow.equivalence(w, both).equivalent is False",
+        "found.equivalent and abs(found.probability - 1 / 3) < 1e-3",
+        "abs(qchow.analyze(both).margin - 1 / 4) < 1e-6",
+        "0.76 < qchow.analyze(both).w_fidelity < 0.8",
+    ],
     "2-bose-hubbard": [
         "all(1 < a.residual / b.residual < 5 for a, b in itertools.pairwise(sums))",
         "1 == permanents[0] == permanents[30] < permanents[3] == max(permanents.values())",
@@ -34,19 +40,18 @@ CLAIMS = {
         "round(min(fidelities['best permanent']), 2) == 0.99",
         "set(abs(best[30].terms[0].factors).argmax(1)) == {0, 1, 2, 3, 4}",
         "len({tuple(abs(fit.terms[0].factors).argmax(1)) for fit in best.values()}) == 1",
-        "min(first.fidelity, second.fidelity) > 0.999",
-        "np.abs(overlaps).max(axis=1).min() ** 2 < 0.9",
+        "abs(qchow.overlap(sums[2], shifted)) ** 2 > 0.995 and alike.max(axis=1).min() < 0.9",
         "clumps[3].residual > 10 * clumps[4].residual",
         "clumps[4].residual < 2 * clumps[-1].residual",
         "sorted(homes[0]) == [0, 1, 2, 3, 4] and all(each == homes[0] for each in homes)",
     ],
     "3-circuits": [
         "sorted(exact, key=lambda name: -exact[name].count_ops()['cx']) == list(exact)",
-        "fitted.count_ops()['cx'] < 0.75 * constructed.count_ops()['cx']",
-        "measured.fidelity < unread.fidelity - 0.02",
-        "abs(unread.fidelity - tuned.metadata['expected_fidelity']) < 0.025",
+        "tuned.count_ops()['cx'] < 2 / 3 * exact['qchow, effort=0'].count_ops()['cx']",
+        "measured.raw_fidelity < measured.fidelity - 0.04",
+        "abs(measured.fidelity - tuned.metadata['expected_fidelity']) < 0.045",
         "max(results[0].fidelity, results[1].fidelity) < results[2].fidelity",
-        "results[2].fidelity < min(results[3].fidelity, results[4].fidelity)",
+        "results[2].fidelity < measured.fidelity",
         "round(measured.threshold, 1) == 0.9 and measured.certified is None",
         "certificate.certified == 'genuine'",
     ],
@@ -60,6 +65,8 @@ CLAIMS = {
         "np.all(np.diff([row[-1].fisher_information for row in reports.values()]) < 0)",
         "np.all(np.diff([row[-1].entanglement_depth for row in reports.values()]) < 0)",
         "reports[4][2].squeezing < 1 < reports[4][2].entanglement_depth",
+        "reports[0][-1].entanglement_depth == 20 and reports[0][-1].is_conclusive",
+        "len(output.to_occupations()) == 126",
         "[term.multiplicities for term in result] == [(2, 2, 1), (4, 1)]",
     ],
     "5-noisy-data": [
@@ -70,6 +77,11 @@ CLAIMS = {
         "required[0] > 0.08 and all(each.certified for each in poor[3:])",
         "[each.is_conclusive for each in verdicts.values()] == [True, False, False, True]",
         "list(kinds.values()) == [['w', 'w'], ['w', 'w'], ['w', 'ghz']]",
+    ],
+    "6-pencil-method": [
+        "sorted(np.ravel(triples)) == list(range(9)) and np.shape(triples) == (3, 3)",
+        "np.allclose(fidelities.max(axis=0), 1) and np.allclose(fidelities.max(axis=1), 1)",
+        "len(result) == 3 and result.unique",
     ],
 }
 
