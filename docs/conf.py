@@ -19,6 +19,7 @@ import qchow
 SIDEBAR = {
     "Tutorials": ["tutorials/README", "tutorials/[0-9]*"],
     "Guides": [
+        "docs/states",
         "docs/approximating",
         "docs/majorana",
         "docs/analysis",
