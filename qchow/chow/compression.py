@@ -142,11 +142,11 @@ class Compression:
 
     @cached_property
     def asymmetry(self) -> float:
-        """That of the source. It takes a slow pass, unless the slices show that it is nothing."""
-        estimate = self.sketch.asymmetry()
-        negligible = ROUNDOFF if self.symmetrize else max(self.sketch.tol / ROUGH.margin, ROUNDOFF)
-        if isinstance(self.source, Packed) or estimate <= negligible:
-            return estimate
+        """That of the source, from a slow pass; or 0 if the slices put it far below `tol`."""
+        if isinstance(self.source, Packed):
+            return self.source.asymmetry
+        if self.sketch.asymmetry() <= max(self.sketch.tol / ROUGH.margin, ROUNDOFF):
+            return 0.0
         return self.source.asymmetry(self.norm)
 
     def _projected(self, span: Array) -> Packed:
