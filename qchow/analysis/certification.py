@@ -23,6 +23,7 @@ from qchow.analysis.report import Analysis, verdict_of
 from qchow.analysis.tomography import MOST_TOMOGRAPHY_QUBITS, Tomography
 from qchow.analysis.verdict import UNKNOWN_ERROR, Verdict
 from qchow.analysis.witnesses import (
+    OWN_TARGET,
     Thresholds,
     Witness,
     chosen_anew,
@@ -70,9 +71,9 @@ def certify_amplitudes(report: Analysis, pure: Pure) -> Analysis:
     offset = min(pure.asymmetry, max(pure.tol, NEGLIGIBLE)) if is_replaced else 0.0
     if is_large:  # Every cut has one party on one side.
         threshold = 1 - float(min(weights[1:].sum() for weights in pure.spectra))
-        own = Witness("own", "state itself", 1.0, Thresholds(threshold))
+        own = Witness("own", OWN_TARGET, 1.0, Thresholds(threshold))
     else:
-        own = own_witness(packed or pure.tensor, 1.0, "state itself")
+        own = own_witness(packed or pure.tensor, 1.0, OWN_TARGET)
     witnesses.append(replace(own, allowance=(radius + offset) ** 2))
     report = _with_verdict(_with_fidelities(report, witnesses), witnesses)
     if radius > TIGHT:
@@ -293,7 +294,9 @@ def _how_to_give_errors(mixed: Mixed) -> str:
     if mixed.levels != 2:
         return "Compare the margin with your own error bar."
     if isinstance(mixed, MixedByBlocks) or mixed.parties > MOST_TOMOGRAPHY_QUBITS:
-        return Message("For an error bar, give the measured shots to verify, as ", _AS_COUNTS, ".")
+        return Message(
+            "For an error bar, pass the measured shots to qchow's verify, as ", _AS_COUNTS, "."
+        )
     return Message(
         "For an error bar, pass ",
         Option("shots", literal="K"),

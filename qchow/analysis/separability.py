@@ -48,12 +48,12 @@ def in_words(unentangled: tuple[int, ...], parties: int) -> str:
     """Which parties are unentangled.
 
     >>> in_words((0, 2), 5)
-    'parties 0 and 2 are unentangled from the rest'
+    'the group of parties 0 and 2 is unentangled from the rest'
     """
     *others, last = unentangled
     if len(unentangled) == parties:
         return "no party is entangled with the rest"
-    subject = (
-        f"parties {', '.join(map(str, others))} and {last} are" if others else f"party {last} is"
-    )
-    return f"{subject} unentangled from the rest"
+    subject = f"party {last}"
+    if others:
+        subject = f"the group of parties {', '.join(map(str, others))} and {last}"
+    return f"{subject} is unentangled from the rest"

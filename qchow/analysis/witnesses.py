@@ -29,6 +29,8 @@ from qchow.tensor.fit import Tensor
 from qchow.tensor.linalg import lengths, unit
 from qchow.tensor.tolerances import EPSILON, ROUNDOFF, TIGHT
 
+OWN_TARGET = "state itself"  # The name of the witness whose target is the pure state at hand.
+
 _MOST_CUT_WORK = 2**34  # Multiplications for the cuts of a dense state: all those of 14 qubits.
 _MOST_CUT_ENTRIES = 2**24  # Of the matrix of one cut through a symmetric state.
 _MOST_NAMED_LEVELS, _MOST_NAMED_AMPLITUDES = 4, 1024  # Of qudits that meet named targets.

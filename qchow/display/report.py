@@ -10,6 +10,7 @@ import numpy as np
 
 from qchow.analysis.report import Analysis, SymmetricForm, verdict_of
 from qchow.analysis.separability import in_words
+from qchow.analysis.witnesses import OWN_TARGET
 from qchow.display import notation
 from qchow.display.text import (
     decomposition_latex,
@@ -81,7 +82,8 @@ def _terms(report: Analysis, shown: Callable[[Decomposition, int], str]) -> str:
     )
     if report.is_mixed:
         weight = f" (weight {report.leading_weight:.3f})" if report.leading_weight else ""
-        heading = f"A fit to the leading eigenvector{weight}{maps}:\n"
+        warning = "" if report.is_conclusive or report.unentangled else ", which proves nothing"
+        heading = f"A fit to the leading eigenvector{weight}{maps}{warning}:\n"
     elif form:
         heading = f"The terms of the state{maps}:\n"
     if len(report.decomposition) > _MOST_SHOWN:
@@ -118,7 +120,9 @@ def _verdict(report: Analysis) -> list[str]:
         return [report.doubt, "Nothing is certified, and the figures are not shown."]
     headlines, closing = _headlines(report), report.advice or report.assumption
     lines = list(headlines)
-    if _nearest_fidelity(report) >= _LEAST_NEAREST and not report.unentangled:
+    is_entangled = report.is_conclusive or (report.entanglement_depth or 1) > 1
+    misleads = report.unentangled or (is_entangled and report.nearest_state == "product state")
+    if _nearest_fidelity(report) >= _LEAST_NEAREST and not misleads:
         fidelity = f"fidelity {_nearest_fidelity(report):.{_digits(report)}f} after local unitaries"
         lines.append(f"Nearest named state: the {report.nearest_state}, with {fidelity}.")
     if report.witness is not None and len(headlines) == 1 and not report.unentangled:
@@ -190,9 +194,16 @@ def _evidence(report: Analysis) -> str:
         fidelity = "that fidelity"
     most = f"{report.threshold:.{digits}f}, the most that a {states} state can have"
     text = f"The margin is {fidelity} less {most}."
+    if report.witness == OWN_TARGET:
+        least = f"{report.threshold:.{digits}f}"
+        text = f"No {states} state has a fidelity above {least} with it. The margin is 1 less that."
     if verdict.conclusive == "ghz":
         return f"{text} A GHZ fidelity above 3/4 rules out the W class too."
-    return text if verdict.conclusive else f"{text} The state may be entangled all the same."
+    if verdict.conclusive:
+        return text
+    if verdict.is_close and verdict.confidence:
+        return f"{text} More shots may decide it."
+    return f"{text} The state may be entangled all the same."
 
 
 def _rows(report: Analysis) -> list[tuple[str, str]]:
@@ -228,9 +239,9 @@ def _rows(report: Analysis) -> list[tuple[str, str]]:
     if depth > 1 and round(report.fisher_information or 0, 3) > parties:
         add("Fisher information", report.fisher_information, f"(at most {parties} if separable)")
     if depth > 1 or (report.is_conclusive and report.entanglement_depth):
-        rows.append(
-            ("entanglement depth", f"{parties}" if report.is_conclusive else f"at least {depth}")
-        )
+        shown = f"{parties}" if report.is_conclusive else f"at least {depth}"
+        proviso = " (if the matrix is exact)" if report.has_unknown_errors else ""
+        rows.append(("entanglement depth", shown + proviso))
     if report.symmetric_form is not None and not report.symmetric_form.unitary:
         rows.append(("symmetric form", _maps(report.symmetric_form)))
     if report.slocc_class is not None:
