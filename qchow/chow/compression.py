@@ -40,7 +40,7 @@ _MOST_LOST = 0.5  # A state that loses more has no leading directions to speak o
 _RESOLVED = 1e-6  # Found as a difference of norms, or from a Gram matrix, less has under 3 digits.
 
 
-class Core(NamedTuple):
+class LeadingCore(NamedTuple):
     """A state on its leading directions.
 
     Attributes:
@@ -65,7 +65,7 @@ class Core(NamedTuple):
         return lost <= _HARMLESS * error or 2 * used <= self.width
 
 
-class Compression:
+class Compressor:
     """The cores of a sketched source. No pass is made before it is needed.
 
     Args:
@@ -90,7 +90,7 @@ class Compression:
         resolved = values[:-1] > _RESOLVED * values[0]
         return not (resolved & (values[:-1] > NOISE_GAP * values[1:])).any()
 
-    def cores(self, most_lost: float = _MOST_LOST) -> Iterator[Core]:
+    def cores(self, most_lost: float = _MOST_LOST) -> Iterator[LeadingCore]:
         """Ever wider cores, but for those that lose too much."""
         if self.sketch.small:
             return
@@ -105,7 +105,7 @@ class Compression:
             if levels not in cores:
                 cores[levels] = self._projected(span[:, :levels])
             if cores[levels].lost < room:
-                yield Core(cores[levels], width, least_error)
+                yield LeadingCore(cores[levels], width, least_error)
 
     def _widths(self) -> Iterator[tuple[int, float]]:
         """The width of each core, and the least error that it is for."""
@@ -178,5 +178,5 @@ def leading_core(source: Source, tol: float | None = None) -> Packed | None:
     if source.order != 3:
         return None
     sketch = Sketch(source, Goal(np.random.default_rng(0)), tol or TIGHT)
-    cores = Compression(sketch, symmetrize=True).cores(tol or _MOST_LOST)
+    cores = Compressor(sketch, symmetrize=True).cores(tol or _MOST_LOST)
     return next((core.source for core in cores), None)

@@ -15,7 +15,7 @@ from typing import TypeAlias
 
 from qchow.chow import constructions, structure, takagi, three_qubits
 from qchow.chow.candidates import Candidates, Method
-from qchow.chow.compression import Compression, Core
+from qchow.chow.compression import Compressor, LeadingCore
 from qchow.chow.direct_sum import decompose_direct_sum
 from qchow.chow.goal import Goal
 from qchow.chow.search import continuation, greedy, multistart
@@ -192,7 +192,7 @@ def _solutions(
             solutions = search(Selection.of(part, goal, tol, symmetrize), start)
         return settled + solutions[len(settled) :] if len(solutions) > 1 else solutions
 
-    def on_a_core(cores: Iterator[Core]) -> list[Solution]:
+    def on_a_core(cores: Iterator[LeadingCore]) -> list[Solution]:
         for core in cores:
             if goal.max_terms or core.suffices_for(tol):
                 solutions = searched(core.source)
@@ -206,10 +206,10 @@ def _solutions(
         return searched(source)
     with _threads(source, goal):
         sketch = Sketch(source, goal, tol)
-        compression = Compression(sketch, symmetrize)
+        compressor = Compressor(sketch, symmetrize)
         # With a limit on the terms, the closest fit is wanted even if it is beyond the tolerance.
-        cores = compression.cores() if goal.max_terms else compression.cores(most_lost=tol)
-        if compression.fades and (solutions := on_a_core(cores)):  # A pencil would waste its time.
+        cores = compressor.cores() if goal.max_terms else compressor.cores(most_lost=tol)
+        if compressor.fades and (solutions := on_a_core(cores)):  # A pencil would waste its time.
             return solutions
         outcome = _direct_sum(sketch, symmetrize) if exact_path else None
         closest = outcome if isinstance(outcome, Solution) else None

@@ -18,6 +18,8 @@ from qchow.messages import Message, Option, joined
 from qchow.results.exportable import party_width
 from qchow.tensor import sums
 from qchow.tensor.basis import Array
+from qchow.tensor.linalg import lengths
+from qchow.tensor.storage import Packed
 
 CONTRACT_TOL = 1e-8  # A state this close to the input counts as the input.
 # The distances within which a noisy state is looked for, the nearest first. The list is fixed, so
@@ -33,16 +35,15 @@ def input_forms(pure: Pure, fidelity: float) -> list[LocalBasis]:
     Raises:
         AsymmetryError: There is none.
     """
-    source = pure.reading.source
-    is_large = pure.reading.span is None and not suits_parties(source.levels, source.order)
-    core = leading_core(source, STRUCTURE_TOL) if is_large else None
-    if core is not None and core.asymmetry <= CONTRACT_TOL:
+    width, forms = party_width(pure.levels), []
+    if core := _exact_core(pure):
         state = Amplitudes(core.tensor.packed, np.arange(core.tensor.levels), pure.parties)
-        return [LocalBasis(state, party_width(pure.levels), core.span)]
+        forms.append(LocalBasis(state, width, core.span))
+        if _is_smooth(core):
+            return forms
     if pure.asymmetry <= CONTRACT_TOL:
         used, part = sums.on_used_levels(pure.part, pure.reading.span)
-        state = Amplitudes(part.packed, used, pure.parties)
-        return [LocalBasis(state, party_width(pure.levels))]
+        return [LocalBasis(Amplitudes(part.packed, used, pure.parties), width), *forms]
     tensor = pure.tensor
     nearest = _nearest_unitary_form(tensor)
     forms = [nearest] if nearest is not None and nearest.fidelity >= fidelity else []
@@ -66,6 +67,24 @@ def input_forms(pure: Pure, fidelity: float) -> list[LocalBasis]:
         f"{pure.asymmetry:.2g}, and no local unitaries or other maps were found that remove it."
     )
     raise AsymmetryError(joined([cause, Message(*remedy), pure.reading.advice]))
+
+
+def _exact_core(pure: Pure) -> Packed | None:
+    """That of a symmetric state with too many levels for a fit, unless it is packed and sparse."""
+    source = pure.reading.source
+    if pure.reading.span is not None or suits_parties(source.levels, source.order):
+        return None
+    if isinstance(source, Packed) and not source.tensor.packed.all():
+        return None
+    core = leading_core(source, STRUCTURE_TOL)
+    return core if core and core.asymmetry <= CONTRACT_TOL else None
+
+
+def _is_smooth(core: Packed) -> bool:
+    """Whether the spectrum fades out on widely spread directions, as that of no pattern does."""
+    assert core.span is not None
+    is_spread = np.count_nonzero(lengths(core.span) > STRUCTURE_TOL) > 2 * core.tensor.levels
+    return bool(is_spread and core.tensor.spectrum().values[-1] < CONTRACT_TOL)
 
 
 def _fidelity_of_any_form(tensor: Array, exact_only: bool) -> float:

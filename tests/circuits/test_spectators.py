@@ -53,3 +53,10 @@ def test_a_large_spectrum_is_fitted_from_its_core_on_a_coarser_grid(monkeypatch)
     circuit = qchow.prepare(state, fidelity=0.6, effort=0.05)
     assert cnots(circuit) < 100  # One photon's state on seven qubits takes more.
     assert 0.6 <= true_fidelity(circuit, state) == pytest.approx(circuit.metadata["fidelity"])
+
+
+def test_a_large_array_keeps_the_pattern_that_its_core_would_lose(monkeypatch):
+    monkeypatch.setattr("qchow.circuits.fitting.schedule._WIDEST_PARTY", 4)
+    state = np.zeros((72, 72, 72))
+    state[0, 0, 0] = state[71, 71, 71] = 1
+    assert cnots(qchow.prepare(state, effort=0)) == 11  # 71 has four ones: a GHZ state of 12 qubits.
