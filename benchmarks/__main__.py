@@ -18,6 +18,7 @@ NAMES = (
     "fitted_circuits",
     "devices",
     "analysis",
+    "equivalence",
     "verification",
     "readout",
 )

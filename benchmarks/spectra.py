@@ -98,7 +98,7 @@ def run(quick: bool, out: Path) -> str:
         "memory",
         "`analyze` adds",
     ]
-    circuits = [circuit_row(bins) for bins in ([] if quick else [64, 128, 201, 256, 512])]
+    circuits = [circuit_row(bins) for bins in ([2] if quick else [64, 128, 201, 256, 512])]
     return "\n\n".join(
         [
             table("Spectra", header, sorted(rows, key=lambda row: row[0])),

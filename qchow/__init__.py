@@ -25,7 +25,7 @@ from qchow.results.decomposition import Approximations, Decomposition, Term
 from qchow.results.saved import load
 from qchow.results.symmetric_state import SymmetricState
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Analysis",

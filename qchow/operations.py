@@ -20,7 +20,6 @@ from qchow.errors import AsymmetryError, InvalidStateError, require_memory
 from qchow.local.tensors import mapped
 from qchow.messages import Call, Message, Option
 from qchow.reading.inputs import DenseState, parse_input, parse_together, read_dense
-from qchow.reading.kets import Kets
 from qchow.reading.parsed import ParsedInput
 from qchow.results import building
 from qchow.results.decomposition import Decomposition, fit_of
@@ -257,24 +256,16 @@ def _mapped_core(core: Tensor, matrix: Array) -> SymmetricState:
 
 
 def _read_alike(states: list[Any], parties: Any, levels: int = 0) -> list[Decomposition | Pure]:
-    """States of one size. Kets, which do not say how many levels they leave empty, are widened."""
+    """States of one size. Kets are widened to the others' levels, and to at least `levels`."""
 
     def read(given: ParsedInput, count: int | None) -> Decomposition | Pure:
         if isinstance(given.data, Decomposition) and count in (None, given.parties):
             return given.data
         return read_pure(given, count, None)
 
-    def widened(state: Decomposition | Pure) -> Decomposition | Pure:
-        kets = state.given.data if isinstance(state, Pure) else None
-        if not isinstance(kets, Kets) or kets.parties != state.parties or kets.levels >= levels:
-            return state
-        labels = np.vstack([kets.labels, [levels - 1] * kets.parties])
-        wide = replace(kets, labels=labels, amplitudes=np.pad(kets.amplitudes, (0, 1)))
-        return read(ParsedInput(wide), parties)
-
     alike = [read(given, count) for given, count in parse_together(states, parties)]
     levels = max(levels, *(each.levels for each in alike))
-    alike = list(map(widened, alike))
+    alike = [each.widened(levels) if isinstance(each, Pure) else each for each in alike]
     sizes = list(dict.fromkeys(f"{each.parties} parties of {each.levels} levels" for each in alike))
     if len(sizes) > 1:
         raise InvalidStateError(

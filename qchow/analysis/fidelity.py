@@ -107,7 +107,7 @@ class Overlap:
                     ". If these are amplitudes, normalise them or write them as kets.",
                 )
             )
-        return _of_amplitudes(_padded(read_pure(given, parties, None), wanted.levels), wanted)
+        return _of_amplitudes(read_pure(given, parties, None).widened(wanted.levels), wanted)
 
 
 def _of_blocks(state: CollectiveState, target: Pure) -> Overlap:
@@ -123,7 +123,7 @@ def _of_blocks(state: CollectiveState, target: Pure) -> Overlap:
 
 
 def _of_matrix(mixed: Mixed, target: Pure) -> Overlap:
-    target = _padded(target, mixed.levels)
+    target = target.widened(mixed.levels)
     _require_alike(mixed.parties, mixed.levels, target)
     fidelity = abs(target.tensor.ravel().conj() @ mixed.vectors) ** 2 @ mixed.eigenvalues
     noise = mixed.negativity + mixed.precision
@@ -131,7 +131,7 @@ def _of_matrix(mixed: Mixed, target: Pure) -> Overlap:
 
 
 def _of_amplitudes(state: Pure, target: Pure) -> Overlap:
-    target = _padded(target, state.levels)
+    target = target.widened(state.levels)
     _require_alike(state.parties, state.levels, target)
     if min(state.asymmetry, target.asymmetry) <= ROUNDOFF:
         amplitude = np.vdot(_symmetric_part(target), _symmetric_part(state))
@@ -154,14 +154,6 @@ def _symmetric_part(pure: Pure) -> Array:
     if pure.asymmetry >= 1 - ROUNDOFF:
         return np.zeros(basis.dimension(pure.levels, pure.parties))
     return pure.symmetric_state().amplitudes * np.sqrt(1 - pure.asymmetry**2)
-
-
-def _padded(pure: Pure, levels: int) -> Pure:
-    """A ket expression on more levels than it names. Any other state is left as it is."""
-    if pure.levels >= levels or not isinstance(pure.given.data, Kets):
-        return pure
-    basis.require_dense(levels, pure.parties)
-    return read_pure(np.pad(pure.tensor, (0, levels - pure.levels)), None, None)
 
 
 def _is_square(data: Any) -> bool:

@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from qchow import checks
 from qchow.errors import require_memory
 from qchow.local.tensors import flattening
 from qchow.messages import Message, Option
 from qchow.reading import appearance, density, inputs
 from qchow.reading.inputs import parse_input, read_dense
+from qchow.reading.kets import Kets
 from qchow.reading.parsed import ParsedInput
 from qchow.reading.unequal import read_unequal, unequal_dims
 from qchow.results.symmetric_state import SymmetricState
@@ -69,6 +72,15 @@ class Pure:
     def within(self, tol: float, *notes: str) -> Pure:
         """The same state with another tolerance, and further notes."""
         return replace(self, reading=replace(self.reading, tol=tol, notes=self.notes + notes))
+
+    def widened(self, levels: int) -> Pure:
+        """Kets, which do not name the levels that they leave empty, on at least so many."""
+        kets = self.given.data
+        if not isinstance(kets, Kets) or kets.parties != self.parties or kets.levels >= levels:
+            return self
+        labels = np.vstack([kets.labels, [levels - 1] * kets.parties])
+        wide = replace(kets, labels=labels, amplitudes=np.pad(kets.amplitudes, (0, 1)))
+        return read_pure(replace(self.given, data=wide), self.parties, self.asked)
 
     @property
     def is_small(self) -> bool:

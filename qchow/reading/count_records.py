@@ -23,7 +23,8 @@ from qchow.messages import Message, Option, excerpt, quoted
 from qchow.reading.binary import read_npy
 from qchow.reading.cells import role_of
 from qchow.reading.nested import MAX_AXES, refusal_to_choose
-from qchow.results.counts import AXES_KEY, PAULI_AXES, READOUT_KEY, Counts, whole_shots
+from qchow.results.counts import AXES_KEY, PAULI_AXES, READOUT_KEY, Counts
+from qchow.results.outcomes import whole_shots
 
 EXPECTED = (
     'Expected JSON such as {"XYZ": {"010": 25}}, rows such as XYZ,010,25, or a grid with the '
