@@ -59,4 +59,6 @@ def test_a_large_array_keeps_the_pattern_that_its_core_would_lose(monkeypatch):
     monkeypatch.setattr("qchow.circuits.fitting.schedule._WIDEST_PARTY", 4)
     state = np.zeros((72, 72, 72))
     state[0, 0, 0] = state[71, 71, 71] = 1
-    assert cnots(qchow.prepare(state, effort=0)) == 11  # 71 has four ones: a GHZ state of 12 qubits.
+    assert (
+        cnots(qchow.prepare(state, effort=0)) == 11
+    )  # 71 has four ones: a GHZ state of 12 qubits.
