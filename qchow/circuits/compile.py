@@ -32,9 +32,10 @@ def compile_circuit(forms: list[LocalBasis], options: CircuitOptions) -> Quantum
     """The best circuit for a state, which is given on its own levels in one or more `forms`."""
     device, qubits = options.device, forms[0].state.parties * forms[0].party_qubits
     options.require_device_for(qubits)
-    forms = forms + [
+    coarser = [
         each for form in forms for each in _if_it_fits(coarser_forms(form, options.fidelity))
     ]
+    forms = coarser[::-1] + forms  # The coarsest is quickest, and sets the mark for the others.
 
     # 1. Count the CNOTs of each construction in each local basis, and build nothing. The dearer
     #    bases are worked out only if they could beat the shortest circuit so far.
@@ -65,7 +66,7 @@ def compile_circuit(forms: list[LocalBasis], options: CircuitOptions) -> Quantum
     # 4. Fit shorter circuits numerically.
     if options.effort > 0:
         on_line = device is not None and not device.all_to_all
-        for form in reversed(forms):  # The coarsest is quickest, and sets the mark.
+        for form in forms:
             with suppress(MemoryError):
                 best.challenge(_fitted(form, best, on_line))
 

@@ -311,7 +311,10 @@ def _gram(block: Array, window: Window, norm: float, symmetric: bool) -> Sums:
     first, second = (np.arange(block.shape[2])[part] for part in window[:2])
     repeats = 1 + symmetric * np.sign(second - first[:, None])
     rows = divided(as_double(block[repeats > 0]), norm) * np.sqrt(repeats[repeats > 0, None])
-    return rows.T @ rows.conj(), 0.0
+    if np.isrealobj(rows):
+        return rows.T @ rows, 0.0
+    parts = rows.view(float).T @ rows.view(float)  # numpy halves the work only for a real square.
+    return parts[::2, ::2] + parts[1::2, 1::2] + 1j * (parts[1::2, ::2] - parts[::2, 1::2]), 0.0
 
 
 def _pair_contractions(block: Array, window: Window, pairs: Array, norm: float) -> Sums:
