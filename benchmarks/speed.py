@@ -120,7 +120,7 @@ def parafac(levels: int, iterations: int) -> str:
         ],
     ]
     return table(
-        f"Against TensorLy, n = {levels}", ["", "time", "relative error", "speed-up"], rows
+        f"Against TensorLy, n = {levels}", ["", "time", "relative error", "times as quick"], rows
     )
 
 
