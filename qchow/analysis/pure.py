@@ -46,15 +46,15 @@ class Pure:
 
     @property
     def parties(self) -> int:
-        return self.reading.source.order
+        return len(self.dims)
 
     @property
     def levels(self) -> int:
-        return self.reading.levels
+        return max(self.dims)
 
     @property
     def dims(self) -> tuple[int, ...]:
-        return (self.levels,) * self.parties
+        return (self.reading.levels,) * self.reading.source.order
 
     @property
     def tol(self) -> float:
@@ -165,14 +165,6 @@ class Unequal(Pure):
     @property
     def dims(self) -> tuple[int, ...]:
         return self.given.dims or ()
-
-    @property
-    def parties(self) -> int:
-        return len(self.dims)
-
-    @property
-    def levels(self) -> int:
-        return max(self.dims)
 
     @cached_property
     def tensor(self) -> Array:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from qchow.analysis.pure import Pure
-from qchow.analysis.witnesses import cut_matrix
+from qchow.local.tensors import flattening
 from qchow.tensor.basis import Array
 from qchow.tensor.tolerances import ROUNDOFF
 
@@ -27,7 +27,7 @@ def unentangled_cuts(pure: Pure, noise: float) -> list[Cut]:
         return lone
     for size in range(2, pure.parties // 2 + 1):
         for cut in itertools.combinations(parties, size):
-            if np.linalg.norm(np.linalg.svdvals(cut_matrix(pure.tensor, cut))[1:]) <= noise:
+            if np.linalg.norm(np.linalg.svdvals(flattening(pure.tensor, *cut))[1:]) <= noise:
                 return [cut]
     return []
 

@@ -25,7 +25,7 @@ def concurrences(root: Array) -> tuple[float, ...]:
     """Wootters' concurrence of the pairs (0, 1), (0, 2) and (1, 2), for ρ = root · rootᴴ."""
     values = []
     for pair in itertools.combinations(range(3), 2):
-        rows = np.moveaxis(root.reshape(2, 2, 2, -1), pair, (0, 1)).reshape(4, -1)
+        rows = flattening(root.reshape(2, 2, 2, -1), *pair)
         largest, *others = np.linalg.svdvals(rows.T @ _SPIN_FLIP @ rows)
         values.append(float(np.clip(largest - sum(others), 0, 1)))
     return tuple(values)

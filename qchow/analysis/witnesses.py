@@ -11,7 +11,6 @@ eigenvector is a target too.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -21,7 +20,7 @@ from qchow import states
 from qchow.analysis.collective_spin import SpinMoments, dicke_populations
 from qchow.local.overlaps import aligned, rotated_fidelity
 from qchow.local.slocc import tangle
-from qchow.local.tensors import norm, unpacked
+from qchow.local.tensors import flattening, norm, unpacked
 from qchow.results.symmetric_state import SymmetricState
 from qchow.tensor import basis
 from qchow.tensor.basis import Array
@@ -125,19 +124,13 @@ def _dense_threshold(target: Array) -> float:
     bounds, largest, work = np.ones(len(cuts)), 0.0 if parties > 1 else 1.0, 0
     while len(cuts) and work < _MOST_CUT_WORK:
         inside = [party for party in range(parties) if cuts[0] >> party & 1]
-        matrix = cut_matrix(target, inside)
+        matrix = flattening(target, *inside)
         value = _schmidt_bound(matrix, largest)
         largest, work = max(largest, value), work + matrix.size * min(matrix.shape)
         moved = np.bitwise_count(cuts ^ cuts[0])
         bounds = np.minimum(bounds, value * float(levels) ** np.minimum(moved, parties - moved))
         cuts, bounds = cuts[bounds > largest], bounds[bounds > largest]
     return min(1.0, float(bounds.max(initial=largest)))
-
-
-def cut_matrix(tensor: Array, inside: Sequence[int]) -> Array:
-    """The matrix with these parties on its rows, and all others on its columns."""
-    rows = math.prod(tensor.shape[party] for party in inside)
-    return np.moveaxis(tensor, inside, range(len(inside))).reshape(rows, -1)
 
 
 def _schmidt_bound(matrix: Array, floor: float) -> float:

@@ -229,7 +229,7 @@ def _eigenbases(tensor: Array) -> Maps:
     levels, pair = tensor.shape[lead], tensor.shape[lead] * tensor.shape[other]
     span = np.eye(levels)
     if tensor.ndim > 2 and pair <= _LARGEST_PAIR:
-        rows = np.moveaxis(tensor, (lead, other), (0, 1)).reshape(pair, -1)
+        rows = flattening(tensor, lead, other)
         density = (rows @ rows.conj().T).reshape(levels, -1, levels, pair // levels)
         swapped = density.swapaxes(1, 3).reshape(pair, pair)
         cubed = (swapped @ swapped).reshape(levels, -1) @ swapped.reshape(levels, -1).conj().T

@@ -29,9 +29,10 @@ def mapped_party(tensor: Array, matrix: Array, party: int) -> Array:
     return np.moveaxis(np.tensordot(matrix, tensor, (1, party)), 0, party)
 
 
-def flattening(tensor: Array, party: int) -> Array:
-    """The matrix with one party on its rows, and all others on its columns."""
-    return np.moveaxis(tensor, party, 0).reshape(tensor.shape[party], -1)
+def flattening(tensor: Array, *parties: int) -> Array:
+    """The matrix with these parties on its rows, and all others on its columns."""
+    rows = math.prod(tensor.shape[party] for party in parties)
+    return np.moveaxis(tensor, parties, range(len(parties))).reshape(rows, -1)
 
 
 def symmetric_part(tensor: Array) -> Array:

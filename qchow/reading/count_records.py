@@ -19,11 +19,11 @@ import numpy as np
 from qchow.checks import is_whole
 from qchow.decoding import LONGEST_PLACE, located, parsing
 from qchow.errors import InvalidStateError
-from qchow.messages import Message, Option, excerpt, quoted
+from qchow.messages import excerpt, quoted
 from qchow.reading.binary import read_npy
 from qchow.reading.cells import role_of
 from qchow.reading.nested import MAX_AXES, refusal_to_choose
-from qchow.results.counts import AXES_KEY, PAULI_AXES, READOUT_KEY, Counts
+from qchow.results.counts import AXES_KEY, ORDER_IS_KNOWN, PAULI_AXES, READOUT_KEY, Counts
 from qchow.results.outcomes import whole_shots
 
 EXPECTED = (
@@ -255,8 +255,7 @@ def counts_of(entries: list[Entry], variable: str | None, reverse: bool, shots: 
     _account_for_others(entries, chosen)
     tables, is_own = _tables(chosen), chosen[0].kind == "circuit"
     if is_own and reverse:
-        problem = "The circuits of measurement_circuits know the order of their bits. Leave "
-        raise InvalidStateError(Message(problem, Option("reverse"), " out."))
+        raise InvalidStateError(ORDER_IS_KNOWN)
     readout: Any = [tables.pop(bit, {}) for bit in "01"] if tables.keys() & {"0", "1"} else None
     for entry in entries:
         if entry.kind == "readout" and entry.name == chosen[0].name:

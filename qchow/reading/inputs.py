@@ -305,8 +305,7 @@ def _read_matrix(parsed: ParsedInput, parties: Any, asked: Any) -> DenseState:
     # The diagonal of a symmetric state's density matrix is symmetric too.
     shape = shapes.tensor_of(replace(parsed, data=matrix.diagonal()), parties, tol).shape
     if parsed.little_endian:
-        order = np.arange(len(matrix)).reshape(shape).T.ravel()
-        matrix = matrix[np.ix_(order, order)]
+        matrix = shapes.with_parties_reversed(matrix, shape)
     notes = parsed.notes + _ambiguities(parsed, parties, len(shape))
     if tol > parsed.tolerance(asked):
         notes += (parsed.rounding_note,)

@@ -148,6 +148,12 @@ def _dims(parsed: ParsedInput) -> list[int]:
 # Notes and refusals.
 
 
+def with_parties_reversed(data: Array, dims: tuple[int, ...]) -> Array:
+    """A flat vector or a matrix on parties of these `dims`, with the last as the leading digit."""
+    order = np.arange(len(data)).reshape(dims).T.ravel()
+    return data[np.ix_(*[order] * data.ndim)]
+
+
 def other_readings(parsed: ParsedInput, parties: int | None, order: int) -> tuple[str, ...]:
     """Notes on what else an array is likely to be, which was divided into `order` parties."""
     size = math.prod(_dims(parsed))

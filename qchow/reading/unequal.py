@@ -35,8 +35,7 @@ def read_unequal(given: ParsedInput, dims: tuple[int, ...], tol: float) -> Parse
     data: Array = as_double(np.asarray(given.data))
     data = density.hermitian(data, tol) if given.is_density else data.ravel()
     if given.little_endian:
-        order = np.arange(len(data)).reshape(dims[::-1]).T.ravel()
-        data = data[np.ix_(*[order] * data.ndim)]
+        data = shapes.with_parties_reversed(data, dims[::-1])
     notes = given.notes
     if given.dims is None and len(dims) == 2:  # It may as well be a table of columns.
         reading = f"This array was read as two parties of {dims[0]} and {dims[1]} levels. "

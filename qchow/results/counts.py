@@ -22,6 +22,11 @@ READOUT_KEY = "readout_calibration"  # In its place: 0 or 1, the bit that all pa
 OUTCOME_REGISTER = "outcome"  # A classical register of such a circuit. Party p is on its bit p.
 PAULI_AXES = {"X": (1.0, 0.0, 0.0), "Y": (0.0, 1.0, 0.0), "Z": (0.0, 0.0, 1.0)}
 SAME_AXIS = 1e-9  # Unit vectors that differ by less are taken for the same.
+ORDER_IS_KNOWN = Message(
+    "The circuits of measurement_circuits know the order of their bits. Leave ",
+    Option("reverse"),
+    " out.",
+)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -84,8 +89,7 @@ class Counts:
         total = None if shots is None else min(whole_number(shots, "shots", 1), MOST_SHOTS)
         settings = _listed_settings(settings)
         if reverse and any(map(_is_circuit, settings)):
-            problem = "The circuits of measurement_circuits know the order of their bits. Leave "
-            raise InvalidStateError(Message(problem, Option("reverse"), " out."))
+            raise InvalidStateError(ORDER_IS_KNOWN)
         entries = _listed_counts(counts, settings)
         prepared = [s.metadata.get(READOUT_KEY) if _is_circuit(s) else None for s in settings]
         if readout is not None and set(prepared) != {None}:
