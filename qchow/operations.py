@@ -128,10 +128,10 @@ def _overlap(bra: Decomposition | Pure, ket: Decomposition | Pure) -> complex:
     if isinstance(ket, Decomposition):
         part = sums.core(_unit_fit(ket), span)
     else:
-        part = ket.reading.source.pack().tensor
+        part = ket.packed.tensor
         if bra.reading.span is not None:
             part = part.mapped(_on_span(span.conj().T, ket))
-    return complex(np.vdot(bra.reading.source.pack().tensor.packed, part.packed))
+    return complex(np.vdot(bra.packed.tensor.packed, part.packed))
 
 
 def reduced_state(state: Any, keep: int = 1, *, parties: int | None = None) -> Array:
@@ -177,7 +177,7 @@ def reduced_state(state: Any, keep: int = 1, *, parties: int | None = None) -> A
         else:
             density = sums.reduced_state(fit, keep)
     elif _is_packed(given):
-        density = _reduced_core(given.reading.source.pack().tensor, given.reading.span, keep)
+        density = _reduced_core(given.packed.tensor, given.reading.span, keep)
     else:
         rows = _dense(given).reshape(size, -1)
         density = rows @ rows.conj().T
@@ -291,7 +291,7 @@ def _dense(state: Pure) -> Array:
 
 
 def _symmetric(state: Pure) -> Tensor:
-    packed = state.reading.source.pack()
+    packed = state.packed
     if packed.asymmetry > state.tol:
         cause = (
             "Expected a state that is symmetric under exchange of its parties, but its asymmetry "

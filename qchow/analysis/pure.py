@@ -89,13 +89,14 @@ class Pure:
         return basis.dimension(source.levels, source.order) <= _LARGEST_PACKED
 
     @cached_property
-    def _packed(self) -> Packed:
+    def packed(self) -> Packed:
+        """The symmetric part on the reading's span, and the distance to it."""
         return self.reading.source.pack()
 
     @property
     def asymmetry(self) -> float:
         """The relative distance to the symmetric subspace."""
-        return self._packed.asymmetry
+        return self.packed.asymmetry
 
     @property
     def is_measured_on_part(self) -> bool:
@@ -111,7 +112,7 @@ class Pure:
     @cached_property
     def part(self) -> Tensor:
         """The symmetric part, normalised, as a core on the reading's span."""
-        return prepared(self._packed, False, self.tol, True)[1]
+        return prepared(self.packed, False, self.tol, True)[1]
 
     @cached_property
     def spectra(self) -> list[Array]:
@@ -123,7 +124,7 @@ class Pure:
 
     def symmetric_state(self) -> SymmetricState:
         """The symmetric part, normalised, on all levels."""
-        part = self._packed.tensor
+        part = self.packed.tensor
         amplitudes = sums.on_all_levels(part, self.reading.span) / part.norm
         return SymmetricState(amplitudes, part.order, self.levels)
 
@@ -168,7 +169,7 @@ class Unequal(Pure):
 
     @cached_property
     def tensor(self) -> Array:
-        return self._packed.tensor.packed.reshape(self.dims)
+        return self.packed.tensor.packed.reshape(self.dims)
 
 
 def read_pure(

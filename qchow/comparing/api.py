@@ -119,10 +119,11 @@ def equivalence(
     require_same_parties([source.parties, target.parties])
     notes = tuple(dict.fromkeys(source.notes + target.notes))
     with one_thread():
-        pair = _Pair(source, target, unitary=True)  # Unitaries are the best maps, if there are any.
+        sides = _sides(source, target)
+        pair = _Pair(*sides, unitary=True)  # Unitaries are the best maps, if there are any.
         found = pair.decided()
         if not unitary and not isinstance(found, Match):
-            pair = _Pair(source, target, unitary=False)
+            pair = _Pair(*sides, unitary=False)
             found = pair.decided()
     kind = "unitaries" if pair.unitary else "invertible maps"
     rounding = max(source.rounding, target.rounding)
@@ -147,9 +148,10 @@ class _Side:
     """A unit state on the `span` of its reading, and the Schmidt decomposition for each map."""
 
     def __init__(self, pure: Pure, is_packed: bool) -> None:
+        self.dims, self.tol = pure.dims, pure.tol
         self.state: State
         if is_packed or (pure.reading.span is not None and pure.asymmetry <= ROUNDOFF):
-            self.span, part = pure.reading.span, pure.reading.source.pack().tensor
+            self.span, part = pure.reading.span, pure.packed.tensor
             self.state = part if is_packed else unpacked(part.packed, part.levels, part.order)
         else:
             self.span, self.state = None, pure.tensor
@@ -161,18 +163,22 @@ class _Side:
         return [np.eye(rank) if rank == len(span) else span[:, :rank] for span, rank in spans]
 
 
+def _sides(first: Pure, second: Pure) -> tuple[_Side, _Side]:
+    """Symmetric states that are equivalent are so under one map for all, and may stay packed."""
+    levels, parties = max(first.reading.source.levels, second.reading.source.levels), first.parties
+    is_packed = parties > 3 and (levels <= 2 or levels**parties > _LARGEST_DENSE)
+    is_packed = is_packed and max(first.asymmetry, second.asymmetry) <= ROUNDOFF
+    return _Side(first, is_packed), _Side(second, is_packed)
+
+
 class _Pair:
     """Two states, and their cores: both on as many levels as either needs."""
 
-    def __init__(self, first: Pure, second: Pure, unitary: bool) -> None:
-        self.parties, self.unitary = first.parties, unitary
+    def __init__(self, first: _Side, second: _Side, unitary: bool) -> None:
+        self.first, self.second = first, second
+        self.parties, self.unitary = len(first.dims), unitary
         self.tol = max(first.tol, second.tol, ROUNDOFF)
         self.doubts: list[str] = []
-        # Symmetric states that are equivalent are so under one map for all parties.
-        levels = max(first.reading.source.levels, second.reading.source.levels)
-        is_packed = self.parties > 3 and (levels <= 2 or levels**self.parties > _LARGEST_DENSE)
-        is_packed = is_packed and max(first.asymmetry, second.asymmetry) <= ROUNDOFF
-        self.first, self.second = _Side(first, is_packed), _Side(second, is_packed)
         self.spectra = list(zip(self.first.spectra, self.second.spectra, strict=True))
         cut = self.tol * (_NEGLIGIBLE_SHARE if unitary else _NOISE_SHARE)
         ranks = [
