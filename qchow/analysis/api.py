@@ -24,7 +24,7 @@ from qchow.messages import Message, Option
 from qchow.tensor.threads import one_thread
 from qchow.tensor.tolerances import ROUNDOFF
 
-_EXACT = Option("tol", 1e-8)
+_DEFAULT_TOL = Option("tol", 1e-8)
 
 
 def analyze(
@@ -88,7 +88,7 @@ def _within_rounding(pure: Pure) -> Pure:
     if pure.rounding <= pure.tol:
         return pure
     used = "The amplitudes look rounded, so ", Option("tol", pure.rounding), " was used. "
-    return pure.within(pure.rounding, Message(*used, "If they are exact, pass ", _EXACT, "."))
+    return pure.within(pure.rounding, Message(*used, "If they are exact, pass ", _DEFAULT_TOL, "."))
 
 
 def _of_pure(

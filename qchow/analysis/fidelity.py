@@ -65,7 +65,7 @@ def opposite_kets(pure: Pure) -> tuple[Array, Array] | None:
 
 
 @dataclass(frozen=True)
-class Overlap:
+class StateFidelity:
     """The fidelity of a state or a matrix with a target.
 
     Attributes:
@@ -74,13 +74,13 @@ class Overlap:
     """
 
     target: Pure
-    fidelity: float
+    value: float
     noise: float
     is_matrix: bool
     notes: tuple[str, ...] = ()
 
     @staticmethod
-    def of(data: Any, target: Any) -> Overlap:
+    def of(data: Any, target: Any) -> StateFidelity:
         """Read both. Bare numbers take their parties from the other one."""
         with located("The data"):
             given = parse_input(data)
@@ -110,7 +110,7 @@ class Overlap:
         return _of_amplitudes(read_pure(given, parties, None).widened(wanted.levels), wanted)
 
 
-def _of_blocks(state: CollectiveState, target: Pure) -> Overlap:
+def _of_blocks(state: CollectiveState, target: Pure) -> StateFidelity:
     """Σ_j Tr(ρ_j ψ_j ψ_jᴴ) / d_j, where ψ_j has a column for each of the d_j copies of spin j."""
     if target.asymmetry <= ROUNDOFF or len(state.blocks) == 1:
         parts = [_symmetric_part(target)[:, None]]
@@ -119,18 +119,18 @@ def _of_blocks(state: CollectiveState, target: Pure) -> Overlap:
     pairs = zip(state.blocks, parts, strict=False)
     fidelity = sum(np.vdot(part, block @ part).real / part.shape[1] for block, part in pairs)
     least = min(np.linalg.eigvalsh(block)[0] for block in state.blocks)
-    return Overlap(target, float(fidelity), max(0.0, -float(least)), True)
+    return StateFidelity(target, float(fidelity), max(0.0, -float(least)), True)
 
 
-def _of_matrix(mixed: Mixed, target: Pure) -> Overlap:
+def _of_matrix(mixed: Mixed, target: Pure) -> StateFidelity:
     target = target.widened(mixed.levels)
     _require_alike(mixed.parties, mixed.levels, target)
     fidelity = abs(target.tensor.ravel().conj() @ mixed.vectors) ** 2 @ mixed.eigenvalues
     noise = mixed.negativity + mixed.precision
-    return Overlap(target, float(fidelity), noise, True, mixed.given.notes)
+    return StateFidelity(target, float(fidelity), noise, True, mixed.given.notes)
 
 
-def _of_amplitudes(state: Pure, target: Pure) -> Overlap:
+def _of_amplitudes(state: Pure, target: Pure) -> StateFidelity:
     target = target.widened(state.levels)
     _require_alike(state.parties, state.levels, target)
     if min(state.asymmetry, target.asymmetry) <= ROUNDOFF:
@@ -138,7 +138,7 @@ def _of_amplitudes(state: Pure, target: Pure) -> Overlap:
     else:
         amplitude = np.vdot(target.tensor, state.tensor)
     fidelity = min(1.0, float(abs(amplitude)) ** 2)
-    return Overlap(target, fidelity, max(state.tol, state.rounding), False, state.notes)
+    return StateFidelity(target, fidelity, max(state.tol, state.rounding), False, state.notes)
 
 
 def _require_alike(parties: int, levels: int, target: Pure) -> None:

@@ -32,7 +32,7 @@ _TANGLE_SLOPE = 4  # A quartic that is at most 1 on the unit sphere changes no f
 
 
 class Difference(NamedTuple):
-    """An invariant and its two values, in words, and whether that proves the states unequal."""
+    """An invariant and its two values, in words, and whether that rules out equivalence."""
 
     words: str
     is_decisive: bool

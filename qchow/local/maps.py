@@ -30,7 +30,7 @@ from qchow.tensor.tolerances import ROUNDOFF, TINY
 State: TypeAlias = Array | Tensor
 Maps: TypeAlias = list[Array]
 
-LARGEST_TANGENTS = 2**18  # Entries. Beyond, maps are refined one party at a time.
+_LARGEST_TANGENTS = 2**18  # Entries. Beyond, maps are refined one party at a time.
 _STEPS, _STALLED, _PATIENCE = 60, 0.97, 3
 _MOST_STARTS, _START_ENTRIES = 100, 2**17  # Starts times entries of the tangents.
 _EVENING_SWEEPS, _FLATTENING_SWEEPS, _FLAT = 5, 300, 1e-12
@@ -79,7 +79,7 @@ def matched(first: State, second: State, maps: Maps) -> Match:
 
 
 def has_small_tangents(state: State) -> bool:
-    return _tangent_entries(state) <= LARGEST_TANGENTS
+    return _tangent_entries(state) <= _LARGEST_TANGENTS
 
 
 def _tangent_entries(state: State) -> int:
@@ -163,7 +163,8 @@ def tamed(maps: Maps, second: State, cut: float) -> Maps:
 def random_guesses(first: Array, second: Array, unitary: bool) -> Iterator[Maps]:
     """Ever better maps, polished from random unitaries once the marginals are evened out."""
     sweeps, rng = 0 if unitary else _EVENING_SWEEPS, np.random.default_rng(0)
-    (source, into), (target, out_of) = _flattened(first, sweeps), _flattened(second, sweeps)
+    source, into = _with_flat_marginals(first, sweeps)
+    target, out_of = _with_flat_marginals(second, sweeps)
     least = math.inf
     for _ in range(min(_MOST_STARTS, 1 + _START_ENTRIES // _tangent_entries(first))):
         turns = [nearest_unitary(gaussian(rng, (n, n), False)) for n in first.shape]
@@ -181,7 +182,8 @@ def schmidt_guess(first: State, second: State) -> Maps:
 
 def normal_form_guess(first: Array, second: Array) -> Maps:
     """The maps between generic states. Once all marginals are flat, only unitaries remain."""
-    (source, into), (target, out_of) = (_flattened(s, _FLATTENING_SWEEPS) for s in (first, second))
+    source, into = _with_flat_marginals(first, _FLATTENING_SWEEPS)
+    target, out_of = _with_flat_marginals(second, _FLATTENING_SWEEPS)
     turns = _rephased(source, target, _eigenbases(source), _eigenbases(target))
     return _between(into, turns, out_of)
 
@@ -201,7 +203,7 @@ def _between(into: Maps, turns: Maps, out_of: Maps) -> Maps:
     return [np.linalg.solve(c, b @ a) for a, b, c in zip(into, turns, out_of, strict=True)]
 
 
-def _flattened(tensor: Array, sweeps: int) -> tuple[Array, Maps]:
+def _with_flat_marginals(tensor: Array, sweeps: int) -> tuple[Array, Maps]:
     """Operator scaling: make each party's marginal flat in turn. Returns the state and the maps."""
     maps = [np.eye(levels) for levels in tensor.shape]
     for _ in range(sweeps):

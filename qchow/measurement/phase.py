@@ -64,7 +64,7 @@ class PhaseFit:
     def phase(self) -> float:
         return math.atan2(round(self.coherence.imag, 12) + 0.0, self.coherence.real)
 
-    def allowed_for(self, estimate: FidelityEstimate, confidence: float) -> FidelityEstimate:
+    def debiased(self, estimate: FidelityEstimate, confidence: float) -> FidelityEstimate:
         """An estimate at the phase that the same shots chose, less what that choice gained.
 
         Noise across the coherence adds a variance to its square. Where the true one is 0, that

@@ -10,7 +10,7 @@ import numpy as np
 
 from qchow import checks
 from qchow.analysis.consistency import BIAS_NOTE, FAULT_ALLOWANCE, Consistency, readout_assumption
-from qchow.analysis.fidelity import PASS_COUNTS, Overlap, read_qubit_target, read_target
+from qchow.analysis.fidelity import PASS_COUNTS, StateFidelity, read_qubit_target, read_target
 from qchow.analysis.pure import Pure
 from qchow.analysis.readout import Confusion
 from qchow.analysis.verdict import Verdict
@@ -118,7 +118,7 @@ def verify(
         return _from_counts(data, read_qubit_target(target, data.parties), confidence, fit_phase)
     if fit_phase:
         raise InvalidStateError(_NO_PHASE)
-    return _from_overlap(Overlap.of(data, target), confidence)
+    return _from_state(StateFidelity.of(data, target), confidence)
 
 
 def _from_counts(counts: Counts, target: Pure, confidence: float, fit_phase: bool) -> Verification:
@@ -143,7 +143,7 @@ def _from_counts(counts: Counts, target: Pure, confidence: float, fit_phase: boo
     is_bound = estimator.weights.is_bound
     notes = [_bound_note(estimator, basis)] if is_bound else []
     if fit and fit_phase:
-        estimate = fit.allowed_for(estimate, confidence)
+        estimate = fit.debiased(estimate, confidence)
         if not (fit.is_complete or is_bound):
             is_bound, notes = True, [_ONE_PHASE]
     elif fit:
@@ -218,20 +218,20 @@ def _mirror_notes(counts: Counts, target: Pure, high: float) -> tuple[str, ...]:
     )
 
 
-def _from_overlap(overlap: Overlap, confidence: float) -> Verification:
-    target, fidelity = overlap.target, overlap.fidelity
+def _from_state(found: StateFidelity, confidence: float) -> Verification:
+    target, fidelity = found.target, found.value
     basis = SymmetricBasis.of(target)
     thresholds = thresholds_of(target, basis)
     verdict = Verdict.of(
         target.parties,
         thresholds,
         fidelity,
-        overlap.noise,
-        has_unknown_errors=overlap.is_matrix,
+        found.noise,
+        has_unknown_errors=found.is_matrix,
         is_ghz_or_w=basis is not None and basis.is_ghz_or_w,
     )
-    notes = (*overlap.notes, *target.notes)
-    if overlap.is_matrix and verdict.is_close and thresholds.genuine < 1 - ROUNDOFF:
+    notes = (*found.notes, *target.notes)
+    if found.is_matrix and verdict.is_close and thresholds.genuine < 1 - ROUNDOFF:
         unknown = "The errors of the matrix are unknown. For an error bar, pass the measured shots "
         notes += (Message(unknown, PASS_COUNTS, "."),)
     return Verification(
